@@ -1,0 +1,1 @@
+"""Electricity prices from the AC physics of the grid."""

@@ -1,0 +1,248 @@
+"""The result document. Money is in $/h, prices in $/MWh and $/MVArh."""
+
+from typing import Literal, Self
+
+from pydantic import Field
+
+from gridprice.model.base import Document
+from gridprice.model.scenario import Interval, SchemeName
+
+LimitName = Literal[
+    "flow_from",
+    "flow_to",
+    "angle_max",
+    "angle_min",
+    "vm_max",
+    "vm_min",
+    "p_max",
+    "p_min",
+    "q_max",
+    "q_min",
+]
+ElementType = Literal["bus", "branch", "resource", "load", "dc_line"]
+
+UNFINISHED = "the solve did not finish"
+
+
+class ResourceDispatch(Document):
+    """Power supplied to the bus; negative for a demand bid."""
+
+    id: str
+    bus: str
+    p_mw: float
+    q_mvar: float
+
+
+class LoadDispatch(Document):
+    """Demand that is served."""
+
+    id: str
+    bus: str
+    p_mw: float
+    q_mvar: float
+    shed_mw: float
+
+
+class BusVoltage(Document):
+    """Null on a dead bus."""
+
+    id: str
+    vm_pu: float | None
+    va_deg: float | None
+
+
+class BranchFlow(Document):
+    """Power that enters the branch or DC line at each end."""
+
+    id: str
+    from_bus: str
+    to_bus: str
+    p_from_mw: float
+    q_from_mvar: float
+    p_to_mw: float
+    q_to_mvar: float
+
+
+class Violation(Document):
+    limit: LimitName | Literal["capability", "p_balance", "q_balance", "coupling"]
+    """coupling: a fixed power factor, a DC line's losses, or a tie's equal voltages."""
+    element_type: ElementType
+    element: str
+    bound: float
+    value: float
+    unit: str
+    detail: str
+
+
+class Dispatch(Document):
+    """The AC operating point that every scheme settles. Elements out of service are left out."""
+
+    cost: float
+    """Offered cost, less the value of served bids, plus penalty_cost."""
+    penalty_cost: float
+    losses_mw: float
+    shed_mw: float
+    resources: tuple[ResourceDispatch, ...]
+    loads: tuple[LoadDispatch, ...]
+    buses: tuple[BusVoltage, ...]
+    branches: tuple[BranchFlow, ...]
+    dc_lines: tuple[BranchFlow, ...]
+    violations: tuple[Violation, ...]
+    """Ratings exceeded at the flow violation price."""
+
+
+class SchemeDispatch(Document):
+    """What a relaxation or the DC model would dispatch. It is not settled."""
+
+    resources: tuple[ResourceDispatch, ...]
+    buses: tuple[BusVoltage, ...]
+    """A relaxation's angles are null unless it is exact."""
+
+
+class BusPrice(Document):
+    """Null on a dead bus. The four components sum to lmp; an inexact relaxation has none."""
+
+    bus: str
+    lmp: float | None
+    lmp_q: float | None
+    energy: float | None = None
+    loss: float | None = None
+    congestion: float | None = None
+    voltage: float | None = None
+
+
+class ShadowPrice(Document):
+    limit: LimitName
+    element_type: ElementType
+    element: str
+    bound: float
+    bound_unit: str
+    price: float
+    """The saving in $/h from loosening the limit by one bound_unit."""
+    unit: str
+
+
+class Settlement(Document):
+    """One resource, bid, load or DC line. Payments are from the operator to the participant."""
+
+    id: str
+    bus: str
+    kind: Literal["resource", "load", "dc_line"]
+    participant: str
+    """The owner that the input names, or else the element's own id."""
+    payment: float
+    energy_payment: float
+    reactive_payment: float
+    cost: float
+    profit: float
+    best_profit: float | None
+    """Null if there is no best: the prices reward an output that has no limit."""
+    side_payment: float | None
+
+
+class SurplusTerms(Document):
+    """Theorem 2: at AC prices the surplus is congestion + voltage_upper − voltage_lower."""
+
+    congestion: float
+    voltage_upper: float
+    voltage_lower: float
+    lower_voltage_buses: tuple[str, ...]
+    """Buses whose lower voltage limit binds."""
+    condition_holds: bool
+    """No lower voltage limit binds."""
+    applies: bool
+    """The terms add up to the surplus: true for AC prices and exact relaxations."""
+
+
+class Audit(Document):
+    merchandising_surplus: float
+    """What demand pays minus what supply is paid, before side payments."""
+    revenue_adequate: bool
+    surplus_terms: SurplusTerms | None
+    lost_opportunity_cost: float | None
+    """The sum of side payments; null if one of them is."""
+    product_revenue_shortfall: float | None
+    """Null for prices that come with no multipliers of the AC limits."""
+    supports_equilibrium: bool
+    """No participant would gain by leaving the dispatch."""
+    participants: tuple[Settlement, ...]
+
+
+class SchemeResult(Document):
+    """Only an optimal scheme carries prices."""
+
+    status: Literal["optimal", "inaccurate", "failed", "skipped"]
+    reason: str | None = None
+    method: str | None = None
+    """ipopt, clarabel, scs, or ac_certificate where the AC multipliers solve the SDP."""
+    objective: float | None = None
+    lower_bound: float | None = None
+    """What this scheme's multipliers prove about the cost of any dispatch."""
+    gap: float | None = None
+    """Relaxations: the dispatch's cost minus objective, in $/h."""
+    exact: bool | None = None
+    rank: int | None = None
+    dispatch: SchemeDispatch | None = None
+    prices: tuple[BusPrice, ...] = ()
+    shadow_prices: tuple[ShadowPrice, ...] = ()
+    audit: Audit | None = None
+    multipliers: dict[str, dict[str, float]] = Field(default_factory=dict)
+    """The certificate that `gridprice verify` reads: limit, then element id, then multiplier."""
+
+
+class LocalOptimum(Document):
+    cost: float
+    starts: int
+    """How many starts ended here."""
+    prices: tuple[BusPrice, ...]
+
+
+class Optimality(Document):
+    lower_bound: float | None
+    """No dispatch costs less. Null if no finite bound was proved."""
+    gap: float | None
+    """(cost − lower_bound) / |cost|."""
+    certified_global: bool
+    local_optima: tuple[LocalOptimum, ...] = ()
+    """With options.starts above 1, the distinct optima, cheapest first."""
+
+
+class SolverRun(Document):
+    scheme: SchemeName
+    solver: str
+    settings: dict[str, str | int | float | bool]
+    outcome: str
+    iterations: int
+    seconds: float
+
+
+class Provenance(Document):
+    input_hash: str
+    """SHA-256 of the market's canonical JSON."""
+    versions: dict[str, str]
+    warm_start_from: str | None
+    """The input hash of the solution that the settled solve started from; null if cold."""
+    ac_start: str
+    """The start and settings that gave the settled dispatch."""
+    solver_runs: tuple[SolverRun, ...]
+    residuals: dict[str, dict[str, float]]
+    """By scheme, the relative errors that the independent check measured."""
+    seconds: dict[str, float]
+
+
+class Result(Document):
+    format_version: Literal[1] = 1
+    interval: Interval
+    dispatch: Dispatch
+    optimality: Optimality
+    schemes: dict[SchemeName, SchemeResult]
+    warnings: tuple[str, ...] = ()
+    provenance: Provenance
+
+    def interrupted(self, reason: str) -> Self:
+        """This interim result, with the reason why its unfinished schemes never will finish."""
+        schemes = {
+            name: SchemeResult(status="failed", reason=reason) if s.reason == UNFINISHED else s
+            for name, s in self.schemes.items()
+        }
+        return self.model_copy(update={"schemes": schemes})
