@@ -1,0 +1,38 @@
+"""How large a file may be. The model holds the limits on buses, elements and segments."""
+
+from gridprice.model.base import MAX_ELEMENTS
+from gridprice.model.faults import TooLargeError
+
+MAX_BYTES = 64 * 2**20
+"""Also after decompression. PGLib's largest case has 27 MB."""
+MAX_NESTING = 32
+MAX_JSON_CONTAINERS = 4_000_000
+"""Objects and lists. An empty one takes 3 bytes in a file and 64 in memory."""
+MAX_TABLE_ROWS = 2 * MAX_ELEMENTS
+"""A gencost table has two rows for each generator."""
+MAX_TOKENS = 1_000_000
+"""Names, operators and values of a case file, apart from its plain numeric rows."""
+MAX_COMPUTED_CELLS = 50_000_000
+"""Cells that all the arithmetic in a case file may touch."""
+MAX_SHEET_ROWS = 200_000
+MAX_SHEET_COLUMNS = 64
+MAX_FAULTS = 1_000
+"""A reader stops looking after this many."""
+
+
+class Allowance:
+    """A running total that refuses the file once it passes its limit."""
+
+    def __init__(self, limit: int, unit: str) -> None:
+        self.left = limit
+        self._refusal = f"the file is past the limit of {limit:,} {unit}"
+
+    def spend(self, amount: int) -> None:
+        self.left -= amount
+        if self.left < 0:
+            raise TooLargeError(self._refusal)
+
+
+def check_size(size: int, when: str = "") -> None:
+    if size > MAX_BYTES:
+        raise TooLargeError(f"the file is larger than the limit of {MAX_BYTES >> 20} MiB{when}")

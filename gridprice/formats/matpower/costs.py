@@ -1,0 +1,84 @@
+"""Rows of gencost and dclinecost as the model's costs."""
+
+import math
+from typing import Any
+
+from gridprice.formats.matpower.case import Findings
+from gridprice.formats.matpower.columns import POLYNOMIAL, PW_LINEAR
+
+RawCost = dict[str, Any]
+
+# Cost points need an end, so this stands in for an infinite limit: 1 TW.
+_FAR_MW = 1e6
+_FREE = {"c2": 0.0, "c1": 0.0, "c0": 0.0}
+
+
+def generator_costs(found: Findings) -> list[RawCost | None]:
+    case = found.case
+    count, rows = len(case.table("gen")), case.table("gencost").tolist()
+    if not rows:
+        if count:
+            found.warnings.append("the case has no costs, so every job needs offers")
+        return [None] * count
+    if len(rows) not in (count, 2 * count):
+        cause = f"has {len(rows)} rows for {count} generators, and needs one or two for each"
+        found.fault("gencost", None, cause)
+        return [None] * count
+    if case.column("gencost", "STARTUP").any() or case.column("gencost", "SHUTDOWN").any():
+        found.warnings.append(
+            "start-up and shut-down costs are ignored: the fleet is taken as committed"
+        )
+    tops = [*case.column("gen", "PMAX").tolist(), *case.column("gen", "QMAX").tolist()]
+    forms = [_form(found, "gencost", i, row, tops[i], i >= count) for i, row in enumerate(rows)]
+    for real, reactive in zip(forms, forms[count:], strict=False):
+        if real and reactive and reactive != {"reactive_quadratic": _FREE}:
+            real.update(reactive)
+    return forms[:count]
+
+
+def dc_line_costs(found: Findings, tops: list[float]) -> list[RawCost | None]:
+    rows = found.case.table("dclinecost").tolist()
+    if len(rows) != len(tops):
+        if rows:
+            found.fault("dclinecost", None, f"has {len(rows)} rows for {len(tops)} DC lines")
+        return [None] * len(tops)
+    forms = (_form(found, "dclinecost", i, row, tops[i], False) for i, row in enumerate(rows))
+    return [None if form == {"quadratic": _FREE} else form for form in forms]
+
+
+def _form(
+    found: Findings, table: str, index: int, row: list[float], top: float, reactive: bool
+) -> RawCost | None:
+    try:
+        name, value = _curve(row, top, "mvar" if reactive else "mw")
+    except ValueError as error:
+        found.fault(table, index, str(error))
+        return None
+    if name == "points" and top == math.inf:
+        note = f"a piecewise-linear cost with no upper limit ends at {_FAR_MW:,.0f} MW or MVAr"
+        if note not in found.warnings:
+            found.warnings.append(note)
+    return {f"reactive_{name}" if reactive else name: value}
+
+
+def _curve(row: list[float], top: float, unit: str) -> tuple[str, Any]:
+    model, _, _, count, *cells = row
+    if model not in (PW_LINEAR, POLYNOMIAL):
+        raise ValueError(f"MODEL is {model:g}, and must be 1 (piecewise linear) or 2 (polynomial)")
+    if not count.is_integer() or count < 0:
+        raise ValueError(f"NCOST is {count:g}, and must be a whole number")
+    used = int(count) * (2 if model == PW_LINEAR else 1)
+    if used > len(cells):
+        raise ValueError(f"NCOST is {count:g}, but only {len(cells)} columns follow it")
+    cells = [cell + 0.0 for cell in cells[:used]]
+    if model == POLYNOMIAL:
+        if any(cells[:-3]):
+            raise ValueError("a polynomial cost above degree 2 is not supported")
+        return "quadratic", dict(zip(_FREE, [0.0, 0.0, 0.0, *cells][-3:], strict=True))
+    if count < 2:
+        raise ValueError("a piecewise-linear cost needs at least 2 points")
+    # MATPOWER carries the last segment on, where the model's offer would end.
+    (before, cost_before, last, cost_last), end = cells[-4:], _FAR_MW if top == math.inf else top
+    if before < last < end:
+        cells[-2:] = end, cost_last + (end - last) * (cost_last - cost_before) / (last - before)
+    return "points", [{unit: x, "cost": y} for x, y in zip(cells[::2], cells[1::2], strict=True)]
