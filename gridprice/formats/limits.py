@@ -15,7 +15,8 @@ MAX_TOKENS = 1_000_000
 MAX_COMPUTED_CELLS = 50_000_000
 """Cells that all the arithmetic in a case file may touch."""
 MAX_SHEET_ROWS = 200_000
-MAX_SHEET_COLUMNS = 64
+MAX_SHEET_CELLS = 5_000_000
+"""Empty ones count too."""
 MAX_FAULTS = 1_000
 """A reader stops looking after this many."""
 
