@@ -3,7 +3,8 @@
 from typing import Any, NamedTuple
 
 from gridprice.formats.matpower.case import Case
-from gridprice.formats.network import from_case, read_content
+from gridprice.formats.matpower.elements import network_of
+from gridprice.formats.network import read_content
 from gridprice.model.faults import parse
 from gridprice.model.market import Market
 
@@ -18,7 +19,7 @@ def read_market(data: bytes, **changes: Any) -> MarketFile:
     content = read_content(data)
     warnings: tuple[str, ...] = ()
     if isinstance(content, Case):
-        content, warnings = from_case(content)
+        content, warnings = network_of(content)
     fields = content if isinstance(content, dict) and "network" in content else {"network": content}
     if "options" in changes:
         changes["options"] = _merged(fields.get("options"), changes["options"])

@@ -15,6 +15,7 @@ from gridprice.model.faults import Fault, InputError, TooLargeError
 Array: TypeAlias = NDArray[np.float64]
 Value: TypeAlias = "Array | str | list[list[Value]] | None"
 """A matrix, a string, a cell array by rows, or None for content of any other kind."""
+Struct: TypeAlias = "dict[str, Value | Struct]"
 
 # The fewest columns and the most rows of each table.
 _SHAPES = {

@@ -10,14 +10,16 @@ from gridprice.formats.limits import MAX_FAULTS
 from gridprice.formats.matpower.case import Array, Case, Findings
 from gridprice.formats.matpower.columns import ISOLATED, PQ, PV, REF
 from gridprice.formats.matpower.costs import dc_line_costs, generator_costs
+from gridprice.formats.matpower.extras import EXTRAS, apply_extras
 from gridprice.formats.matpower.fields import as_version_2, check_fields, names
+from gridprice.formats.matpower.pandapower import branch_conductance_mw
 from gridprice.model.base import MAX_MAGNITUDE
 from gridprice.model.faults import Fault, InputError, parse
 from gridprice.model.network import Network
 
 Rows = list[dict[str, Any]]
 
-TABLE_OF = {"buses": "bus", "branches": "branch", "resources": "gen", "dc_lines": "dcline"}
+_TABLE_OF = {"buses": "bus", "branches": "branch", "resources": "gen", "dc_lines": "dcline"}
 
 # MATPOWER takes a rating from here on as none.
 _UNRATED = 1e10
@@ -26,15 +28,29 @@ _POINTER = re.compile(r"/(\w+)/(\d+)(/cost(/reactive)?)?")
 
 
 def network_of(case: Case) -> tuple[Network, tuple[str, ...]]:
-    """The network that the standard tables hold, and the warnings about it."""
+    """The case's network, and the warnings about it."""
     case.check_shapes()
     case = as_version_2(case)
     found = Findings(case)
     check_fields(found)
+    raw = raw_network(found)
+    apply_extras(case, raw)
+    try:
+        network = parse(Network, raw)
+    except InputError as error:
+        located = [_located(fault, case) for fault in error.faults[:MAX_FAULTS]]
+        raise InputError([*found.faults, *located]) from None
+    found.raise_faults()
+    return network, tuple(found.warnings)
+
+
+def raw_network(found: Findings) -> dict[str, Any]:
+    """What the tables say, as native JSON that is not yet validated."""
+    case = found.case
     name = case.fields.get("name")
     with np.errstate(all="ignore"):
         buses = _buses(found)
-        raw = {
+        return {
             "name": (name or None) if isinstance(name, str) else case.name,
             "base_mva": case.table("baseMVA").item(),
             "buses": buses,
@@ -43,13 +59,6 @@ def network_of(case: Case) -> tuple[Network, tuple[str, ...]]:
             "loads": _loads(case, buses),
             "dc_lines": _dc_lines(found),
         }
-    try:
-        network = parse(Network, raw)
-    except InputError as error:
-        located = [_located(fault, case) for fault in error.faults[:MAX_FAULTS]]
-        raise InputError([*found.faults, *located]) from None
-    found.raise_faults()
-    return network, tuple(found.warnings)
 
 
 def _buses(found: Findings) -> Rows:
@@ -62,7 +71,7 @@ def _buses(found: Findings) -> Rows:
         base_kv=_unless(~(base_kv > 0), base_kv),
         vm_min_pu=np.maximum(case.column("bus", "VMIN"), 0).tolist(),
         vm_max_pu=_upper(case.column("bus", "VMAX")),
-        shunt_g_mw=case.column("bus", "GS").tolist(),
+        shunt_g_mw=(case.column("bus", "GS") + branch_conductance_mw(found)).tolist(),
         shunt_b_mvar=case.column("bus", "BS").tolist(),
         reference=(kind == REF).tolist(),
         in_service=(kind != ISOLATED).tolist(),
@@ -113,7 +122,7 @@ def _resources(found: Findings) -> Rows:
     q_per_p = (q_min + q_max) / p_min + 0.0
     undefined = fixed & (np.isinf(p_min) | np.isinf(q_min + q_max))
     cause = "a dispatchable load's limits set its power factor, so they must be finite"
-    found.faults_where("gen", undefined & in_service, cause)
+    found.faults_where("gen", undefined & np.array(in_service, dtype=bool), cause)
     return _rows(
         id=_numbered("g", len(p_min)),
         bus=_bus_ids(found, "gen", "GEN_BUS"),
@@ -219,11 +228,13 @@ def _located(fault: Fault, case: Case) -> Fault:
         return Fault(pointer=fault.pointer, detail=at + fault.detail)
     elements, row = match[1], int(match[2])
     if elements == "loads":
+        if case.has(EXTRAS):
+            return fault
         loaded = (case.column("bus", "PD") != 0) | (case.column("bus", "QD") != 0)
         table, row = "bus", int(np.flatnonzero(loaded)[row])
     elif match[3]:
-        table = f"{TABLE_OF[elements]}cost"
+        table = f"{_TABLE_OF[elements]}cost"
         row += len(case.table("gen")) if match[4] else 0
     else:
-        table = TABLE_OF[elements]
+        table = _TABLE_OF[elements]
     return Fault(pointer=fault.pointer, detail=case.at(table, row) + fault.detail)

@@ -5,10 +5,12 @@ from dataclasses import replace
 import numpy as np
 
 from gridprice.formats.matpower.case import Case, Findings
+from gridprice.formats.matpower.extras import EXTRAS
 
-EXTRAS = "gridprice"
-
-_READ = f"version name baseMVA bus gen branch gencost dcline dclinecost bus_name gen_name {EXTRAS}"
+_READ = (
+    "version name baseMVA bus gen branch gencost dcline dclinecost bus_name gen_name branch_g "
+    + EXTRAS
+)
 # Labels, and what MATPOWER and pandapower record about a solve.
 _NO_BEARING = (
     "areas gentype genfuel branch_name internal order om x mu f var nle nli lin qdc nlc cost "
@@ -29,7 +31,6 @@ _NOT_MODELLED = {
         "a DC grid": "dcbus dcconv dcbranch busdc convdc branchdc bus_dc branch_dc vsc source_dc",
         "FACTS devices": "svc tcsc ssc",
         "three-phase elements": "bus3p buslink line3p xfmr3p load3p shunt3p gen3p",
-        "branch conductance": "branch_g",
         "asymmetric branches": "branch_r_asym branch_x_asym branch_g_asym branch_b_asym",
         "current limits apart from the ratings": "branch_currents",
     }.items()
