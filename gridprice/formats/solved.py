@@ -80,5 +80,10 @@ def _doubts(case: Case) -> Iterator[str]:
     success = case.fields.get("success")
     if isinstance(success, np.ndarray) and success.size and not success.any():
         yield "the case says that its solve did not converge"
+    if case.has("dcline") and not case.has("dclinecost"):
+        yield (
+            "a case that MATPOWER solves with DC lines loses its dclinecost and the reactive "
+            "rows of gencost; if it had any, copy them back in before the audit"
+        )
     if (case.column("bus", "VM") == 1).all() and not case.column("bus", "LAM_Q").any():
         yield "the case looks like a DC solution, which will not balance in the AC network"

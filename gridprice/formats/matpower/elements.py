@@ -47,11 +47,11 @@ def network_of(case: Case) -> tuple[Network, tuple[str, ...]]:
 def raw_network(found: Findings) -> dict[str, Any]:
     """What the tables say, as native JSON that is not yet validated."""
     case = found.case
-    name = case.fields.get("name")
+    name = case.fields.get("name", case.name)
     with np.errstate(all="ignore"):
         buses = _buses(found)
         return {
-            "name": (name or None) if isinstance(name, str) else case.name,
+            "name": name if isinstance(name, str) else None,
             "base_mva": case.table("baseMVA").item(),
             "buses": buses,
             "branches": _branches(found),
@@ -117,12 +117,16 @@ def _resources(found: Findings) -> Rows:
         found.case.column("gen", name) for name in ("PMIN", "PMAX", "QMIN", "QMAX")
     )
     in_service = _in_service(found, "gen", "GEN_STATUS")
+    # PGLib has generators out of service whose limits cross, and MATPOWER never looks at them.
+    out = ~np.array(in_service, dtype=bool)
+    p_min = np.where(out & (p_min > p_max), p_max, p_min)
+    q_min = np.where(out & (q_min > q_max), q_max, q_min)
     # As in makeAvl, a dispatchable load with one Q limit at zero keeps its power factor.
     fixed = (p_min < 0) & (p_max == 0) & ((q_min == 0) != (q_max == 0))
     q_per_p = (q_min + q_max) / p_min + 0.0
     undefined = fixed & (np.isinf(p_min) | np.isinf(q_min + q_max))
     cause = "a dispatchable load's limits set its power factor, so they must be finite"
-    found.faults_where("gen", undefined & np.array(in_service, dtype=bool), cause)
+    found.faults_where("gen", undefined & ~out, cause)
     return _rows(
         id=_numbered("g", len(p_min)),
         bus=_bus_ids(found, "gen", "GEN_BUS"),

@@ -46,7 +46,7 @@ class _Tables:
         network = self._network
         fields: dict[str, Value] = {
             "version": "2",
-            "name": network.name or "",
+            "name": network.name,
             "baseMVA": np.array([[network.base_mva]]),
             "bus": _table("bus", self._buses()),
             "gen": _table("gen", map(self._generator, network.resources)),

@@ -33,8 +33,8 @@ def write_script(network: Network, function: str) -> tuple[str, tuple[str, ...]]
 
 
 def _assignment(name: str, value: Value) -> Iterator[str]:
-    if isinstance(value, str):
-        yield f"mpc.{name} = {_quoted(value)};"
+    if value is None or isinstance(value, str):
+        yield f"mpc.{name} = {'[]' if value is None else _quoted(value)};"
         return
     if isinstance(value, np.ndarray) and value.size == 1:
         yield f"mpc.{name} = {_number(value.item())};"
@@ -49,7 +49,7 @@ def _assignment(name: str, value: Value) -> Iterator[str]:
         yield "];"
     else:
         yield f"mpc.{name} = {{"
-        yield from (f"\t{_quoted(str(row[0]))}" for row in value or ())
+        yield from (f"\t{_quoted(str(row[0]))}" for row in value)
         yield "};"
 
 

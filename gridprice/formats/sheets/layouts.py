@@ -38,6 +38,10 @@ class Layout:
     def is_header(self, cells: Iterable[str | float]) -> bool:
         return len({self.column_named(cell) for cell in cells} - {None, NOTE}) >= 2
 
+    def is_unit(self, name: str, cell: str | float) -> bool:
+        unit = self.columns[name].unit
+        return isinstance(cell, str) and unit != TEXT and _folded(cell) == _folded(unit) != ""
+
     def no_header(self) -> str:
         return f"no header row was found; the columns for {self.kind} are {self.listing()}"
 
@@ -61,7 +65,7 @@ def _folded(heading: str) -> str:
 
 
 _BUS = Column(TEXT, "bus_id node")
-_NOTE = Column(TEXT, "notes comment comments")
+_NOTE = Column(TEXT, "notes comment comments remark remarks description name")
 _CURVE = {
     "participant": Column(TEXT, "owner"),
     "form": Column(TEXT, "type kind"),

@@ -14,6 +14,9 @@ from gridprice.formats.sheets.numbers import decimal_mark, readings, value_of
 from gridprice.model.faults import Fault, InputError
 
 _INTEGER = re.compile(r"[-+]?[0-9]+")
+_WHOLE_FLOAT = re.compile(r"([0-9]+)\.0")
+_KEYS = ("resource", "id", "bus")
+_TOTALS = ("total", "totals", "grand total", "sum")
 _LAST_LETTERED_COLUMN = 18_278
 
 
@@ -38,6 +41,8 @@ class Table:
         self.records = list(self._records(rows))
         self._read_numbers()
         self.raise_faults()
+        if self._ends_in_total():
+            self.records.pop()
 
     def fault(self, row: int, column: str | int | None, cause: str) -> None:
         """`column` is a name or a position."""
@@ -95,7 +100,7 @@ class Table:
                 elif position > first_named or not _INTEGER.fullmatch(_text(cell)):
                     self.fault(row, position, f"{cell!r:.60} stands under no heading")
             named.pop(NOTE, None)
-            if named:
+            if not all(self._layout.is_unit(name, cell) for name, cell in named.items()):
                 yield Record(row, named)
 
     def _may_be_split(self, cells: list[str | float]) -> bool:
@@ -116,7 +121,9 @@ class Table:
             for name, cell in record.cells.items():
                 unit = self._layout.columns[name].unit
                 if unit == TEXT:
-                    record.cells[name] = _text(cell)
+                    # pandas writes a column of whole numbers as 7.0 once it has an empty cell.
+                    whole = name == "bus" and _WHOLE_FLOAT.fullmatch(_text(cell))
+                    record.cells[name] = whole[1] if whole else _text(cell)
                 elif isinstance(cell, str):
                     written.append((record, name, cell, readings(cell, money=unit in MONEY)))
                 elif not math.isfinite(cell):
@@ -130,9 +137,21 @@ class Table:
             except ValueError as error:
                 self.fault(record.row, name, str(error))
 
+    def _ends_in_total(self) -> bool:
+        """The last row is called a total, and its MW are the sum of the rows above."""
+        if len(self.records) < 3:
+            return False
+        *above, last = (record.cells for record in self.records)
+        column = "p_mw" if "p_mw" in last else "mw"
+        return (
+            column in last
+            and any(last.get(key, "").casefold().rstrip(":") in _TOTALS for key in _KEYS)
+            and math.isclose(last[column], sum(row.get(column, 0) for row in above), rel_tol=1e-3)
+        )
+
 
 def _text(cell: str | float) -> str:
-    return cell if isinstance(cell, str) else f"{cell:.15g}"
+    return cell.replace("\xa0", " ") if isinstance(cell, str) else f"{cell:.15g}"
 
 
 def _letter(position: int) -> str:
