@@ -1,1 +1,57 @@
-"""Electricity prices from the AC physics of the grid."""
+"""Electricity prices from the AC physics of the grid, with an audit that anyone can recheck.
+
+The names in `__all__` are the library's public interface; its modules are internal. They load on
+first use, so that reading or verifying a result loads no solver.
+"""
+
+from importlib import import_module
+from typing import TYPE_CHECKING, Any
+
+if TYPE_CHECKING:
+    from gridprice.audit.explain import explain
+    from gridprice.audit.statements import statements
+    from gridprice.audit.verify import verify
+    from gridprice.clearing import Session, clear
+    from gridprice.client import Client
+    from gridprice.formats.market import read_market
+    from gridprice.model.diagnosis import ClearingError
+    from gridprice.model.faults import InputError
+    from gridprice.model.market import Market
+    from gridprice.model.network import Network
+    from gridprice.model.result import Result
+
+__all__ = [
+    "ClearingError",
+    "Client",
+    "InputError",
+    "Market",
+    "Network",
+    "Result",
+    "Session",
+    "clear",
+    "explain",
+    "read_market",
+    "statements",
+    "verify",
+]
+
+_HOMES = {
+    "ClearingError": "model.diagnosis",
+    "Client": "client",
+    "InputError": "model.faults",
+    "Market": "model.market",
+    "Network": "model.network",
+    "Result": "model.result",
+    "Session": "clearing",
+    "clear": "clearing",
+    "explain": "audit.explain",
+    "read_market": "formats.market",
+    "statements": "audit.statements",
+    "verify": "audit.verify",
+}
+
+
+def __getattr__(name: str) -> Any:
+    if name not in _HOMES:
+        raise AttributeError(f"module 'gridprice' has no attribute {name!r}")
+    return getattr(import_module(f"gridprice.{_HOMES[name]}"), name)

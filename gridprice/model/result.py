@@ -96,7 +96,7 @@ class SchemeDispatch(Document):
 
     resources: tuple[ResourceDispatch, ...]
     buses: tuple[BusVoltage, ...]
-    """A relaxation's angles are null unless it is exact."""
+    """A relaxation's angles are null unless its rank is 1."""
 
 
 class BusPrice(Document):

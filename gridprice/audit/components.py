@@ -1,0 +1,167 @@
+"""The split of an AC price into energy, loss, congestion and voltage.
+
+Hold the voltage of each regulating bus, and let a slack that is spread by load balance each
+island. With J the power-flow Jacobian in the remaining states, stationarity is linear in the prices:
+
+    Jᵀ·prices = −(gradient of the limits' terms),    load-weighted mean of the real prices = energy
+
+Each group of terms on the right gives its own component, by one solve with the same factors.
+"""
+
+from functools import cached_property
+from typing import NamedTuple
+
+import numpy as np
+from scipy.sparse.csgraph import minimum_spanning_tree
+from scipy.sparse.linalg import SuperLU, splu
+
+from gridprice.grid.arrays import (
+    Complexes,
+    Indices,
+    Mask,
+    Reals,
+    Sparse,
+    beside,
+    diagonal,
+    largest,
+    picking,
+    sparse,
+    stacked,
+    summed,
+    zeros,
+)
+from gridprice.grid.grid import Grid
+from gridprice.grid.physics import dual_matrix, limit_values, phasor_flows, tie_imbalance
+from gridprice.grid.solution import Duals, Point
+
+# Components are published only if they add up to each price this closely.
+_CLOSURE = 1e-4
+
+
+class Components(NamedTuple):
+    energy: Reals
+    loss: Reals
+    congestion: Reals
+    voltage: Reals
+
+
+def island_means(grid: Grid, x: Reals) -> Sparse:
+    """From a value at each bus to each island's mean, weighted by load and served bids."""
+    fleet, circuit = grid.fleet, grid.circuit
+    takes = np.array([kind != "dc_line" for kind, _, _ in fleet.accounts])[fleet.terminal_account]
+    drawn = np.maximum(-fleet.supplied(x).real, 0) * takes
+    load = summed(fleet.terminal_bus, np.where(drawn > 1e-7, drawn, 0), len(circuit.buses))
+    island, count = circuit.island[circuit.node], len(circuit.reference)
+    load = np.where(summed(island, load, count)[island] > 0, load, 1)
+    return picking(island, count, load / summed(island, load, count)[island]).T.tocsr()
+
+
+def linear_components(grid: Grid, x: Reals, prices: Reals) -> Components:
+    """A lossless model has only the mean and what congestion adds to it."""
+    energy = (island_means(grid, x) @ prices)[grid.circuit.island[grid.circuit.node]]
+    return Components(energy, np.zeros_like(prices), prices - energy, np.zeros_like(prices))
+
+
+class Sensitivity:
+    """States: angles but the references, voltages but the regulated, and a forest of tie flows."""
+
+    def __init__(self, grid: Grid, point: Point) -> None:
+        self._grid, self._point, circuit = grid, point, grid.circuit
+        self.regulating = _regulating_buses(grid)
+        nodes, buses = np.arange(circuit.node_count), len(circuit.buses)
+        angles = np.setdiff1d(nodes, circuit.reference)
+        magnitudes = np.setdiff1d(nodes, circuit.node[self.regulating])
+        forest, ties = _tie_forest(grid), int(circuit.is_tie.sum())
+        moved = np.concatenate([angles, magnitudes])
+        change = np.concatenate([1j * point.voltage[angles], np.exp(1j * point.va[magnitudes])])
+        self._d_voltage = beside(
+            picking(moved, len(nodes), change).T, zeros(len(nodes), 2 * len(forest))
+        )
+        carried = picking(forest, ties).T
+        self._d_tie = beside(zeros(ties, len(moved)), carried, 1j * carried)
+        current, at_bus = circuit.bus_currents, picking(circuit.node, len(nodes))
+        ends = [picking(bus[circuit.is_tie], buses).T for bus in (circuit.from_bus, circuit.to_bus)]
+        self._jacobian = (
+            diagonal((current @ point.voltage).conj()) @ at_bus @ self._d_voltage
+            + diagonal(at_bus @ point.voltage) @ (current @ self._d_voltage).conj()
+            + (ends[0] - ends[1]) @ self._d_tie
+        ).tocsr()
+        self._means = island_means(grid, point.x)
+
+    def components(self, duals: Duals) -> Components | None:
+        """None at a point of voltage collapse, where the Jacobian is singular."""
+        grid, limits, prices = self._grid, self._grid.limits, duals.prices
+        reactive = self._jacobian[self.regulating].imag.T @ prices.imag[self.regulating]
+        means, states = self._means @ prices.real, self._jacobian.shape[1]
+        sources = np.zeros((states + len(means), 3))
+        sources[states:, 0] = means
+        sources[:states, 1] = -self._gradient(duals, ~limits.is_voltage)
+        sources[:states, 2] = -self._gradient(duals, limits.is_voltage) - reactive
+        if self._factors is None:
+            return None
+        delivered, congestion, voltage = self._factors.solve(sources, "T")[: len(prices)].T
+        error = np.abs(delivered + congestion + voltage - prices.real)
+        if not largest(error / (np.abs(prices.real) + grid.price_scale)) <= _CLOSURE:
+            return None
+        energy = means[grid.circuit.island[grid.circuit.node]]
+        return Components(energy, delivered - energy, congestion, voltage)
+
+    def contributions(self, duals: Duals, bus: int) -> tuple[Reals, Reals]:
+        """To one bus's price: of each limit, and of the reactive price at each regulating bus."""
+        assert self._factors is not None
+        unit = np.zeros(self._factors.shape[0])
+        unit[bus] = 1
+        step = -self._factors.solve(unit)[: self._jacobian.shape[1]]
+        # Each g is quadratic in the voltages, so a central difference is exact.
+        up, down = (
+            limit_values(
+                self._grid,
+                phasor_flows(
+                    self._grid.circuit,
+                    self._point.voltage + sign * (self._d_voltage @ step),
+                    self._point.tie_flow + sign * (self._d_tie @ step),
+                ),
+            )
+            for sign in (1, -1)
+        )
+        reactive = (self._jacobian @ step).imag * duals.prices.imag
+        return (duals.multipliers.conj() * (up - down)).real / 2, reactive[self.regulating]
+
+    def _gradient(self, duals: Duals, group: Mask) -> Reals:
+        only = Duals(np.zeros_like(duals.prices), duals.multipliers * group)
+        slope: Complexes = (
+            2 * (dual_matrix(self._grid, only) @ self._point.voltage).conj() @ self._d_voltage
+        )
+        return np.asarray((slope + tie_imbalance(self._grid, only).conj() @ self._d_tie).real)
+
+    @cached_property
+    def _factors(self) -> "SuperLU[np.float64] | None":
+        free = np.setdiff1d(np.arange(self._jacobian.shape[0]), self.regulating)
+        top = beside(self._jacobian.real.T, self._jacobian[free].imag.T)
+        system = stacked(top, beside(self._means, zeros(self._means.shape[0], len(free))))
+        try:
+            # The row of weights is dense; as a column of the transpose it causes no fill.
+            return splu(system.T.tocsc())
+        except RuntimeError:
+            return None
+
+
+def _regulating_buses(grid: Grid) -> Indices:
+    """One bus of each node that has adjustable reactive power; the reference where none does."""
+    fleet, circuit = grid.fleet, grid.circuit
+    adjustable = (fleet.role == "q") & (fleet.upper > fleet.lower)
+    buses = np.flatnonzero(abs(grid.injection) @ adjustable.astype(float))
+    unregulated = np.setdiff1d(
+        np.arange(len(circuit.reference)), circuit.island[circuit.node[buses]]
+    )
+    buses = np.append(buses, np.flatnonzero(np.isin(circuit.node, circuit.reference[unregulated])))
+    return buses[np.unique(circuit.node[buses], return_index=True)[1]]
+
+
+def _tie_forest(grid: Grid) -> Indices:
+    """Positions among the ties of some that join each node's buses without a loop."""
+    circuit, buses = grid.circuit, len(grid.circuit.buses)
+    a, b = circuit.from_bus[circuit.is_tie], circuit.to_bus[circuit.is_tie]
+    _, distinct = np.unique(np.minimum(a, b) * buses + np.maximum(a, b), return_index=True)
+    numbered = sparse(distinct + 1.0, a[distinct], b[distinct], (buses, buses))
+    return minimum_spanning_tree(numbered).data.astype(np.intp) - 1

@@ -1,0 +1,65 @@
+"""Array types, and the sparse constructions that the formulations share."""
+
+from typing import Any, TypeAlias
+
+import numpy as np
+import scipy.sparse as sp
+from numpy.typing import NDArray
+
+Reals: TypeAlias = NDArray[np.float64]
+Complexes: TypeAlias = NDArray[np.complex128]
+Indices: TypeAlias = NDArray[np.intp]
+Mask: TypeAlias = NDArray[np.bool_]
+Sparse: TypeAlias = "sp.csr_array[Any, tuple[int, int]]"
+
+
+def sparse(values: Any, rows: Any, columns: Any, shape: tuple[int, int]) -> Sparse:
+    """Entries at the same place add up."""
+    rows, columns = np.asarray(rows, np.intp), np.asarray(columns, np.intp)
+    return sp.csr_array((np.broadcast_to(values, rows.shape), (rows, columns)), shape, copy=True)
+
+
+def picking(columns: Indices, width: int, weights: Any = 1.0) -> Sparse:
+    """Row k is weights[k] at columns[k]; a negative column gives an empty row."""
+    rows = np.flatnonzero(columns >= 0)
+    values = np.broadcast_to(weights, columns.shape)[rows]
+    return sparse(values, rows, columns[rows], (len(columns), width))
+
+
+def diagonal(values: NDArray[Any]) -> Sparse:
+    return picking(np.arange(len(values)), len(values), values)
+
+
+def stacked(*blocks: Any) -> Sparse:
+    return sp.csr_array(sp.vstack(blocks, format="csr"))
+
+
+def beside(*blocks: Any) -> Sparse:
+    return sp.csr_array(sp.hstack(blocks, format="csr"))
+
+
+def zeros(rows: int, columns: int) -> Sparse:
+    return sp.csr_array((rows, columns))
+
+
+def summed(index: Indices, values: NDArray[Any], size: int) -> NDArray[Any]:
+    """The sum of `values` for each index."""
+    total = np.zeros(size, np.result_type(values, float))
+    np.add.at(total, index, values)
+    return total
+
+
+def row_products(a: Sparse, b: Sparse) -> tuple[Indices, Indices, Indices, NDArray[Any]]:
+    """Every a[k, i]·b[k, j] that is not structurally zero, as (k, i, j, value)."""
+    in_a, in_b = np.diff(a.indptr).astype(np.intp), np.diff(b.indptr).astype(np.intp)
+    counts = in_a * in_b
+    row = np.repeat(np.arange(len(counts)), counts)
+    within = np.arange(len(row)) - np.repeat(np.cumsum(counts) - counts, counts)
+    from_a, from_b = a.indptr[row] + within // in_b[row], b.indptr[row] + within % in_b[row]
+    left, right = a.indices[from_a].astype(np.intp), b.indices[from_b].astype(np.intp)
+    return row, left, right, a.data[from_a] * b.data[from_b]
+
+
+def largest(values: NDArray[Any]) -> float:
+    """The largest value, or 0 if none is positive. NaN stays NaN, so it fails any tolerance."""
+    return float(np.max(values, initial=0.0))

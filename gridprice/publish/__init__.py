@@ -1,0 +1,1 @@
+"""Per-unit arrays to the result document, and each inverse beside it."""

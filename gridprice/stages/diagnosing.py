@@ -1,0 +1,135 @@
+"""When the usual starts fail: prove that no dispatch exists or find one, and name what must give."""
+
+from contextlib import suppress
+
+import numpy as np
+
+from gridprice.audit.bound import lower_bound
+from gridprice.audit.response import best_response, earning_rates
+from gridprice.budget import Budget
+from gridprice.grid.arrays import summed
+from gridprice.grid.circuit import components
+from gridprice.grid.grid import Grid, build_grid
+from gridprice.grid.solution import Duals, Point, Solution
+from gridprice.model.diagnosis import ClearingError, Diagnosis, Remedy
+from gridprice.model.market import Market
+from gridprice.solvers.ipopt import Ipopt
+from gridprice.solvers.log import OutOfTimeError
+from gridprice.stages.dispatching import Found, Search
+from gridprice.stages.elastic import Elastic, as_bid, granted
+
+# A certificate's value is the least weighted excess over the limits, in per unit.
+_PROVED = 1e-6
+_MARGINS = (0.01, 0.2)
+
+
+def evident_conflict(grid: Grid) -> str | None:
+    """A proof of infeasibility that needs no solver."""
+    circuit, (low, high) = grid.circuit, grid.voltage_band
+    for node in np.flatnonzero(low > high):
+        tied = ", ".join(circuit.buses[k].id for k in np.flatnonzero(circuit.node == node))
+        return f"the tied buses {tied} have no voltage in common"
+    return _capacity_count(grid)
+
+
+def rescue(search: Search, market: Market, proof: str | None, budget: Budget) -> Found:
+    """Raises ClearingError, with the diagnosis, unless a further start does find a dispatch."""
+    elastic = Elastic(search.grid)
+    eased, remedies = None, list[Remedy]()
+    try:
+        easing = Search(elastic.grid, Ipopt(), search.log)
+        eased = easing.first_of(easing.usual_attempts()) or easing.first_of(
+            easing.last_attempts({})
+        )
+        hints = {"elastic solution": elastic.without_slack(eased.solution.point)} if eased else {}
+        if proof is None and not (eased and eased.solution.objective < _PROVED):
+            proof = _certificate(elastic, eased.solution if eased else None, hints, budget, search)
+        if proof is None and (found := search.first_of(search.last_attempts(hints))):
+            return found
+    except OutOfTimeError:
+        if proof is None:
+            raise
+    if eased:
+        with suppress(OutOfTimeError):
+            remedies = _confirmed(elastic, eased.solution, market, search)
+    if proof is not None:
+        detail = f"No dispatch meets every limit: {proof}."
+    else:
+        detail = f"No dispatch was found, and none is proved impossible ({search.last_failure})."
+    if remedies:
+        count = "one limit gives" if len(remedies) == 1 else f"{len(remedies)} limits give"
+        detail += f" The market clears if {count}."
+    diagnosis = Diagnosis(proof=proof, remedies=tuple(remedies))
+    raise ClearingError("infeasible" if proof else "not_converged", detail, diagnosis)
+
+
+def _capacity_count(grid: Grid) -> str | None:
+    """Where no element has a negative resistance, losses only add to the demand."""
+    circuit, fleet, base = grid.circuit, grid.fleet, grid.base_mva
+    if (circuit.impedance.real < 0).any() or (circuit.shunt.real < 0).any():
+        return None
+    island = circuit.island[circuit.node]
+    at = island[fleet.terminal_bus]
+    linked = np.flatnonzero(np.diff(fleet.terminal_account) == 0)
+    region = components(at[linked], at[linked + 1], len(circuit.reference))[island]
+    free, rates = (
+        fleet.without_costs(np.ones(fleet.size, bool)),
+        earning_rates(grid, np.ones(len(region), complex)),
+    )
+    most = best_response(free, rates, np.zeros(fleet.size), 0).profit
+    first_terminal = np.array([account.terminal for account in fleet.accounts])
+    owned = fleet.owner >= 0
+    capacity = summed(
+        region[fleet.terminal_bus[first_terminal[fleet.owner[owned]]]], most[owned], len(region)
+    )
+    demand = summed(region, grid.demand.real, len(region))
+    for k in np.flatnonzero(demand > capacity + _PROVED):
+        where = (
+            f" on the island of bus {circuit.buses[np.argmax(region == k)].id}"
+            if region.any()
+            else ""
+        )
+        return f"the demand of {demand[k] * base:.6g} MW{where} is above the {capacity[k] * base:.6g} MW on offer"
+    return None
+
+
+def _certificate(
+    elastic: Elastic,
+    eased: Solution | None,
+    hints: dict[str, Point],
+    budget: Budget,
+    search: Search,
+) -> str | None:
+    """With offers at no cost, a lower bound above zero leaves room for no dispatch at all."""
+    from gridprice.stages.relaxing import Relaxer  # CVXPY takes a second to load.
+
+    def proves(duals: Duals | None) -> bool:
+        return duals is not None and (lower_bound(elastic.hard, duals, _PROVED).proved or 0) > 0
+
+    if eased and proves(eased.duals):
+        return "the multipliers of the elastic AC problem are a certificate of the SDP relaxation"
+    for scheme in ("socp", "sdp"):
+        relaxed = Relaxer(elastic.grid, eased, "clarabel", budget, search.log).solve(scheme)
+        if proves(relaxed.proof):
+            return f"the {scheme.upper()} relaxation gives a certificate that it has no solution"
+        if relaxed.solution is not None and relaxed.solution.rank == 1:
+            hints[f"voltages of the elastic {scheme.upper()}"] = elastic.without_slack(
+                relaxed.solution.point
+            )
+    return None
+
+
+def _confirmed(elastic: Elastic, eased: Solution, market: Market, search: Search) -> list[Remedy]:
+    """Only remedies with which the market is seen to clear are named."""
+    bids = {bid.id for bid in market.bids}
+    for margin in _MARGINS:
+        if not (remedies := elastic.remedies(eased, margin)):
+            break
+        grid = build_grid(granted(search.grid.network, remedies), market.options)
+        trial = Search(grid, Ipopt(), search.log)
+        if not evident_conflict(grid) and trial.first_of(trial.usual_attempts()):
+            return [
+                as_bid(r) if r.element_type == "resource" and r.element in bids else r
+                for r in remedies
+            ]
+    return []

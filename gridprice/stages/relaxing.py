@@ -1,0 +1,153 @@
+"""The convex schemes: each solver and scaling in turn, until an answer passes the checks."""
+
+from collections.abc import Callable, Iterator
+from dataclasses import dataclass, field, replace
+from functools import partial
+from typing import Literal
+
+from gridprice.audit.bound import lower_bound
+from gridprice.audit.checks import Residuals, dc_residuals, failures, relaxation_residuals
+from gridprice.budget import Budget
+from gridprice.grid.grid import Grid
+from gridprice.grid.solution import Duals, Solution
+from gridprice.model.scenario import SchemeName
+from gridprice.publish.prices import pruned
+from gridprice.solvers.chordal import TooDenseError, clique_tree
+from gridprice.solvers.conic import Solver
+from gridprice.solvers.convex import Method, Outcome, solve_relaxation
+from gridprice.solvers.dc import solve_dc
+from gridprice.solvers.log import OutOfTimeError, Settings, SolverLog
+from gridprice.solvers.sdp import estimate, largest_order, semidefinite_lifting
+from gridprice.solvers.socp import branch_flow_lifting
+from gridprice.solvers.starts import no_load_start
+
+Solve = Callable[[], Outcome]
+
+_STEADY: Settings = {"max_step_fraction": 0.9, "static_regularization_constant": 1e-7}
+_BRIEF_SCS: Settings = {"max_iters": 20_000}
+
+
+@dataclass(frozen=True)
+class Relaxed:
+    status: Literal["optimal", "inaccurate", "failed", "skipped"]
+    reason: str | None = None
+    solution: Solution | None = None
+    """Only if optimal."""
+    bound: float | None = None
+    proof: Duals | None = None
+    """The multipliers that give the bound."""
+    residuals: Residuals = field(default_factory=dict)
+
+
+class _SkippedError(Exception):
+    pass
+
+
+@dataclass(frozen=True)
+class Relaxer:
+    grid: Grid
+    near: Solution | None
+    """An AC solution. It sets scales, and which limits to try without; never the answer."""
+    sdp_solver: Solver
+    budget: Budget
+    log: SolverLog
+
+    def solve(self, scheme: SchemeName) -> Relaxed:
+        solves = {"sdp": self._semidefinite, "socp": self._second_order, "dc": self._linear}[scheme]
+        best = Relaxed("failed")
+        try:
+            for solve in solves():
+                outcome = solve()
+                best = _with_best_bound(self._judged(scheme, outcome), best)
+                if best.status == "optimal" or (outcome.status == "infeasible" and scheme == "dc"):
+                    break
+        except _SkippedError as error:
+            return Relaxed("skipped", str(error))
+        except OutOfTimeError:
+            return replace(best, status="failed", reason="the time limit was reached")
+        except MemoryError:
+            return replace(best, status="failed", reason="memory ran out")
+        return best
+
+    def _judged(self, scheme: SchemeName, outcome: Outcome) -> Relaxed:
+        if outcome.status == "infeasible" and scheme == "dc":
+            return Relaxed("failed", "the linear model has no dispatch within the limits")
+        if outcome.solution is None:
+            return Relaxed("failed", f"the solver ended with {outcome.detail}")
+        solution = replace(outcome.solution, duals=pruned(self.grid, outcome.solution.duals))
+        proved = None
+        if scheme == "dc":
+            residuals = dc_residuals(self.grid.linearised(), solution)
+        else:
+            bound = lower_bound(self.grid, solution.duals)
+            residuals, proved = relaxation_residuals(self.grid, solution, bound), bound.proved
+        failed = failures(residuals)
+        if outcome.status == "converged" and not failed:
+            return Relaxed("optimal", None, solution, proved, solution.duals, residuals)
+        reason = f"the solver ended with {outcome.detail}" + (f", and {failed}" if failed else "")
+        return Relaxed("inaccurate", reason, None, proved, solution.duals)
+
+    def _semidefinite(self) -> Iterator[Solve]:
+        circuit, memory, seconds = self.grid.circuit, self.budget.memory_mb, self.log.seconds_left()
+        try:
+            tree = clique_tree(circuit, order := largest_order(memory))
+        except TooDenseError:
+            raise _SkippedError(
+                f"a clique of more than {order} buses would pass the memory limit of {memory:.0f} MB"
+            ) from None
+        need = estimate(tree)
+        if need.memory_mb > memory or need.seconds > seconds:
+            raise _SkippedError(
+                f"with cliques of up to {len(tree.cliques[-1])} buses it would take about "
+                f"{need.seconds:.0f} s and {need.memory_mb:.0f} MB; the limits leave "
+                f"{seconds:.0f} s and {memory:.0f} MB"
+            )
+        guess = (self.near.point if self.near else no_load_start(self.grid)).voltage
+        plans: list[tuple[Solver, float, Settings]] = [
+            ("clarabel", 0.5, {}),
+            ("clarabel", 0.35, _STEADY),
+            ("clarabel", 0.65, _STEADY),
+        ]
+        plans = (
+            [("scs", 0.5, {}), *plans]
+            if self.sdp_solver == "scs"
+            else [*plans, ("scs", 0.5, _BRIEF_SCS)]
+        )
+        for solver, exponent, settings in plans:
+            lifting = semidefinite_lifting(circuit, tree, guess, exponent)
+            method = Method("sdp", solver, settings)
+            yield partial(
+                solve_relaxation,
+                self.grid,
+                lifting,
+                self.near and self.near.flows,
+                method,
+                self.log,
+            )
+
+    def _second_order(self) -> Iterator[Solve]:
+        flows = self.near.flows if self.near else None
+        for near, method in zip((flows, None, flows), _methods("socp"), strict=True):
+            lifting = branch_flow_lifting(self.grid.circuit, near)
+            yield partial(solve_relaxation, self.grid, lifting, near, method, self.log)
+
+    def _linear(self) -> Iterator[Solve]:
+        return (partial(solve_dc, self.grid.linearised(), m, self.log) for m in _methods("dc"))
+
+
+def _methods(scheme: SchemeName) -> list[Method]:
+    return [
+        Method(scheme, "clarabel", {}),
+        Method(scheme, "clarabel", _STEADY),
+        Method(scheme, "scs", _BRIEF_SCS),
+    ]
+
+
+def _with_best_bound(new: Relaxed, old: Relaxed) -> Relaxed:
+    if (
+        new.status == "optimal"
+        or old.bound is None
+        or (new.bound is not None and new.bound > old.bound)
+    ):
+        return new
+    return old
