@@ -1,0 +1,1 @@
+"""Audits of a dispatch and prices that were computed elsewhere."""

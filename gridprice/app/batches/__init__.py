@@ -1,0 +1,1 @@
+"""Batches: many jobs on one network, submitted and followed as one."""

@@ -1,0 +1,1 @@
+"""Bearer keys, and what each role may do."""

@@ -1,0 +1,9 @@
+"""The three roles."""
+
+from enum import StrEnum
+
+
+class Role(StrEnum):
+    OPERATOR = "operator"
+    AUDITOR = "auditor"
+    PARTICIPANT = "participant"

@@ -1,0 +1,1 @@
+"""Stored networks: immutable, and named by their content."""

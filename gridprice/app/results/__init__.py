@@ -1,0 +1,1 @@
+"""What a finished job offers: its result, and views of it."""

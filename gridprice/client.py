@@ -1,0 +1,182 @@
+"""A typed client of the gridprice service."""
+
+import time
+import uuid
+from collections.abc import Callable, Mapping
+from pathlib import Path
+from typing import Any, Self, TypeVar
+
+import httpx
+from pydantic import BaseModel, ValidationError
+from pydantic_core import to_json
+
+from gridprice.app.batches.schemas import Batch
+from gridprice.app.jobs.schemas import Job
+from gridprice.app.networks.schemas import NetworkSummary
+from gridprice.app.problems import Problem
+from gridprice.app.results.schemas import ChosenStatements, Prices
+from gridprice.model.market import Market
+from gridprice.model.network import Network
+from gridprice.model.result import Result
+from gridprice.model.scenario import SchemeName
+
+__all__ = ["Client", "ServiceError"]
+
+_Answer = TypeVar("_Answer", bound=BaseModel)
+
+_LONG_POLL_SECONDS = 30
+_TRY_AGAIN = (429, 502, 503, 504)
+
+
+class ServiceError(Exception):
+    """The service refused a request, or could not be reached."""
+
+    def __init__(self, message: str, problem: Problem | None = None) -> None:
+        super().__init__(message)
+        self.problem = problem
+
+
+class Client:
+    """Requests that fail for a passing reason are repeated for up to `retry_s` seconds.
+
+    Every submission carries an idempotency key, so a repeat never makes a second job.
+    """
+
+    def __init__(
+        self, url: str = "http://127.0.0.1:8000", key: str | None = None, retry_s: float = 30
+    ) -> None:
+        self._retry_s = retry_s
+        self._http = httpx.Client(
+            base_url=url,
+            headers={"Authorization": f"Bearer {key}"} if key else {},
+            timeout=httpx.Timeout(300, connect=10),
+            # Offers for a service on this machine have no business with a proxy.
+            mounts={f"all://{host}": None for host in ("localhost", "127.0.0.1", "[::1]")},
+        )
+
+    def __enter__(self) -> Self:
+        return self
+
+    def __exit__(self, *_error: object) -> None:
+        self.close()
+
+    def close(self) -> None:
+        self._http.close()
+
+    def add_network(self, network: Network | bytes) -> NetworkSummary:
+        """Store a network, or the bytes of a network file in any format."""
+        body = network if isinstance(network, bytes) else to_json(network)
+        return _read(NetworkSummary, self._request("POST", "/v1/networks", content=body))
+
+    def submit(self, job: Market | Mapping[str, Any], idempotency_key: str | None = None) -> Job:
+        return _read(Job, self._submit("/v1/jobs", job, idempotency_key))
+
+    def job(self, job_id: str) -> Job:
+        return _read(Job, self._request("GET", f"/v1/jobs/{job_id}"))
+
+    def wait(self, job_id: str) -> Job:
+        """The job once it has ended, in whichever way."""
+        while True:
+            job = _read(Job, self._long_poll(f"/v1/jobs/{job_id}", _LONG_POLL_SECONDS))
+            if job.finished:
+                return job
+
+    def cancel(self, job_id: str) -> Job:
+        return _read(Job, self._request("POST", f"/v1/jobs/{job_id}/cancel"))
+
+    def result(self, job_id: str) -> Result:
+        return _read(Result, self._request("GET", f"/v1/jobs/{job_id}/result"))
+
+    def prices(self, job_id: str) -> Prices:
+        return _read(Prices, self._request("GET", f"/v1/jobs/{job_id}/prices"))
+
+    def statements(self, job_id: str, scheme: SchemeName = "ac") -> ChosenStatements:
+        path = f"/v1/jobs/{job_id}/statements"
+        return _read(ChosenStatements, self._request("GET", path, params={"scheme": scheme}))
+
+    def submit_batch(self, batch: Mapping[str, Any], idempotency_key: str | None = None) -> Batch:
+        return _read(Batch, self._submit("/v1/batches", batch, idempotency_key))
+
+    def wait_batch(
+        self, batch_id: str, on_progress: Callable[[Batch], None] | None = None
+    ) -> Batch:
+        """The batch once all its jobs have ended. `on_progress` is called every second."""
+        seconds = _LONG_POLL_SECONDS if on_progress is None else 1
+        while True:
+            batch = _read(Batch, self._long_poll(f"/v1/batches/{batch_id}", seconds))
+            if on_progress is not None:
+                on_progress(batch)
+            if batch.finished:
+                return batch
+
+    def cancel_batch(self, batch_id: str) -> Batch:
+        return _read(Batch, self._request("POST", f"/v1/batches/{batch_id}/cancel"))
+
+    def download(self, link: str, target: Path) -> None:
+        """Save what one of a job's or a batch's `links` points to. No partial file is left."""
+        response = self._request("GET", link, stream=True)
+        partial = target.with_name(f"{target.name}.part")
+        try:
+            with partial.open("wb") as file:
+                file.writelines(response.iter_bytes())
+            partial.replace(target)
+        except httpx.TransportError as error:
+            raise ServiceError(f"the download broke off: {error}") from error
+        finally:
+            response.close()
+            partial.unlink(missing_ok=True)
+
+    def _submit(self, path: str, body: object, key: str | None) -> httpx.Response:
+        headers = {"Idempotency-Key": key or str(uuid.uuid4()), "Content-Type": "application/json"}
+        return self._request("POST", path, content=to_json(_as_given(body)), headers=headers)
+
+    def _long_poll(self, path: str, seconds: int) -> httpx.Response:
+        return self._request("GET", path, headers={"Prefer": f"wait={seconds}"})
+
+    def _request(
+        self, method: str, path: str, stream: bool = False, **parts: Any
+    ) -> httpx.Response:
+        request = self._http.build_request(method, path, **parts)
+        waited, pause = 0.0, 0.25
+        while True:
+            try:
+                response = self._http.send(request, stream=stream)
+                if response.is_success:
+                    return response
+                failure = _refusal(response)
+                if response.status_code not in _TRY_AGAIN:
+                    raise failure
+                if (advised := response.headers.get("Retry-After", "")).isdecimal():
+                    pause = max(pause, int(advised))
+            except httpx.TransportError as error:
+                host = request.url.netloc.decode()
+                failure = ServiceError(f"the service at {host} does not answer: {error}")
+            if waited + pause > self._retry_s:
+                raise failure
+            time.sleep(pause)
+            waited, pause = waited + pause, min(2 * pause, 5)
+
+
+def _as_given(value: object) -> object:
+    """A model without the fields that were never set, which would override a batch's defaults."""
+    if isinstance(value, BaseModel):
+        return value.model_dump(mode="json", exclude_unset=True)
+    if isinstance(value, Mapping):
+        return {name: _as_given(member) for name, member in value.items()}
+    return [_as_given(item) for item in value] if isinstance(value, list | tuple) else value
+
+
+def _read(model: type[_Answer], response: httpx.Response) -> _Answer:
+    try:
+        # A later release of the service may have added fields.
+        return model.model_validate_json(response.content, extra="ignore")
+    except ValidationError as error:
+        raise ServiceError(f"the answer is not a gridprice {model.__name__}") from error
+
+
+def _refusal(response: httpx.Response) -> ServiceError:
+    try:
+        problem = Problem.model_validate_json(response.read(), extra="ignore")
+    except ValidationError:
+        return ServiceError(f"HTTP {response.status_code} {response.reason_phrase}")
+    return ServiceError(problem.detail, problem)

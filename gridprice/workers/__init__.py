@@ -1,0 +1,1 @@
+"""The processes behind the API: solving, webhook delivery, recovery, and `serve`'s supervisor."""

@@ -1,0 +1,80 @@
+"""The solve worker: a Celery prefork pool whose one task is to empty the queue."""
+
+import os
+import signal
+import socket
+from contextlib import suppress
+from functools import cache
+from typing import Any
+
+import psutil
+from celery import shared_task, signals
+
+from gridprice.app.broker import SOLVE_TASK, celery_app
+from gridprice.app.database import Database
+from gridprice.app.logs import configure_logging
+from gridprice.app.service import Service
+from gridprice.app.settings import Settings
+from gridprice.workers.slot import Slot
+
+# Celery's own shutdown waits for running tasks, so the pool's children have to be told.
+_HAND_BACK = signal.SIGUSR2
+
+
+def run(settings: Settings, concurrency: int) -> int:
+    app = celery_app(settings.broker())
+    app.conf.update(
+        include=[__name__],
+        # Together these keep a busy worker from holding a wake-up that an idle one could use.
+        # A late acknowledgement may repeat a wake-up, which is harmless: it names no job.
+        task_acks_late=True,
+        worker_prefetch_multiplier=1,
+        worker_enable_remote_control=False,
+        worker_cancel_long_running_tasks_on_connection_loss=False,
+        worker_redirect_stdouts=False,
+        worker_proc_alive_timeout=60,
+        broker_connection_retry_on_startup=True,
+        broker_connection_max_retries=None,
+    )
+    signal.signal(_HAND_BACK, signal.SIG_IGN)
+    worker = app.Worker(
+        hostname=f"solve-{os.getpid()}@{socket.gethostname()}",
+        pool_cls="prefork",
+        concurrency=concurrency,
+        quiet=True,
+        without_gossip=True,
+        without_mingle=True,
+        without_heartbeat=True,
+    )
+    worker.start()
+    return int(worker.exitcode or 0)
+
+
+@shared_task(name=SOLVE_TASK)
+def solve() -> None:
+    _slot().drain()
+
+
+@cache
+def _slot() -> Slot:
+    # From the environment, because on macOS a child is spawned and inherits nothing else.
+    settings = Settings()
+    return Slot(Service(settings, Database(settings.database())))
+
+
+@signals.setup_logging.connect
+def _log_as_json(**_details: Any) -> None:
+    configure_logging(Settings().log_level)
+
+
+@signals.worker_process_init.connect
+def _start_child(**_details: Any) -> None:
+    slot = _slot()
+    signal.signal(_HAND_BACK, lambda *_: slot.stop())
+
+
+@signals.worker_shutting_down.connect
+def _stop_children(**_details: Any) -> None:
+    for child in psutil.Process().children():
+        with suppress(psutil.NoSuchProcess):
+            child.send_signal(_HAND_BACK)
