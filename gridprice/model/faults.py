@@ -1,10 +1,11 @@
 """Input faults: all of them at once, each with its element and field."""
 
 from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
+from itertools import islice
 from typing import Any, TypeVar
 
 from pydantic import BaseModel, ValidationError
-from pydantic_core import InitErrorDetails, PydanticCustomError
+from pydantic_core import ErrorDetails, InitErrorDetails, PydanticCustomError
 
 from gridprice.model.base import Document
 
@@ -12,6 +13,10 @@ Location = tuple[str | int, ...]
 Finding = tuple[Location, str]
 Model = TypeVar("Model", bound=BaseModel)
 
+MAX_FAULTS = 1_000
+"""Past this many, faults are no longer listed."""
+
+_TOO_MANY_TO_LIST = 500_000
 _SHOWN_IN_MESSAGE = 20
 _NOUNS = {
     "buses": "bus",
@@ -67,7 +72,7 @@ def parse(model: type[Model], data: Any) -> Model:
     try:
         return model.model_validate(data)
     except ValidationError as error:
-        raise InputError(describe(error.errors(), data)) from None
+        raise InputError(describe(_first_errors(error), data)) from None
 
 
 def describe(errors: Iterable[Mapping[str, Any]], data: Any) -> Iterator[Fault]:
@@ -88,17 +93,18 @@ def validate_with(handler: Callable[[Any], Model], data: Any, found: Iterable[Fi
     try:
         model = handler(data)
     except ValidationError as error:
-        lines = [_line(e["loc"], e["msg"], e["type"]) for e in error.errors()]
+        errors = _first_errors(error)
+        lines = [_line(e["loc"], e["msg"], e["type"]) for e in errors]
         # Past a length limit, looking at each element would not be a fast refusal.
-        if not any(e["type"] == "too_long" for e in error.errors()):
-            lines += [_line(*finding) for finding in found]
+        if not any(e["type"] == "too_long" for e in errors):
+            lines += [_line(*finding) for finding in islice(found, MAX_FAULTS - len(lines))]
         raise ValidationError.from_exception_data(error.title, lines) from None
     refuse(type(model), found)
     return model
 
 
 def refuse(model: type[BaseModel], found: Iterable[Finding]) -> None:
-    if lines := [_line(*finding) for finding in found]:
+    if lines := [_line(*finding) for finding in islice(found, MAX_FAULTS)]:
         raise ValidationError.from_exception_data(model.__name__, lines)
 
 
@@ -137,6 +143,14 @@ def unknown(
 
 def id_set(data: Any, *tables: str) -> set[str]:
     return {value for table in tables for _, value in ids_in(data, table)}
+
+
+def _first_errors(error: ValidationError) -> list[ErrorDetails]:
+    # pydantic lists all errors or none, and millions of them would take gigabytes.
+    if error.error_count() > _TOO_MANY_TO_LIST:
+        message = f"{error.error_count():,} values are faulty, which is too many to list"
+        return [ErrorDetails(type="too_long", loc=(), msg=message, input=None)]
+    return error.errors(include_url=False, include_input=False)[:MAX_FAULTS]
 
 
 def _line(location: Location, message: str, kind: str = "invalid") -> InitErrorDetails:
