@@ -8,8 +8,11 @@ MAX_BYTES = 64 * 2**20
 MAX_NESTING = 32
 MAX_JSON_CONTAINERS = 4_000_000
 """Objects and lists. An empty one takes 3 bytes in a file and 64 in memory."""
+MAX_JSON_VALUES = 8_000_000
 MAX_TABLE_ROWS = 2 * MAX_ELEMENTS
 """A gencost table has two rows for each generator."""
+MAX_COST_POINTS = 1_000_000
+"""In all the piecewise-linear costs of a case file."""
 MAX_TOKENS = 1_000_000
 """Names, operators and values of a case file, apart from its plain numeric rows."""
 MAX_COMPUTED_CELLS = 50_000_000
@@ -17,8 +20,9 @@ MAX_COMPUTED_CELLS = 50_000_000
 MAX_SHEET_ROWS = 200_000
 MAX_SHEET_CELLS = 5_000_000
 """Empty ones count too."""
-MAX_FAULTS = 1_000
-"""A reader stops looking after this many."""
+MAX_WORKBOOK_TAGS = 4_000_000
+MAX_WORKBOOK_STYLE_TAGS = 400_000
+"""Each of these takes openpyxl far longer than a cell does."""
 
 
 class Allowance:

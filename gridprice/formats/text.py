@@ -14,10 +14,12 @@ import numpy as np
 from gridprice.formats.limits import (
     MAX_BYTES,
     MAX_JSON_CONTAINERS,
+    MAX_JSON_VALUES,
     MAX_NESTING,
     Allowance,
     check_size,
 )
+from gridprice.model.base import MAX_ELEMENTS
 from gridprice.model.faults import InputError, TooLargeError
 
 # UTF-32's little-endian mark begins with UTF-16's, so it comes first.
@@ -32,7 +34,7 @@ _DECLARED = re.compile(rb"encoding ?[=:] ?(?:cp|windows-?)(125[0-8]|874|93[26]|9
 # What other code pages look like when read as Windows-1252: whole words of accented letters,
 # symbols inside words, or bytes that it leaves undefined.
 _NOT_WESTERN = re.compile(r"[À-ÿ]{3}|[£¥¦¨ª¯³¹¼½¾¿ƒ†‡ˆ‰‹˜›][^\W\d]|[^\W\d][£¥¦¨¯³¹¼½¾¿]|\ufffd")
-_NOT_STRUCTURE = bytes(set(range(256)) - set(b'"[]{}'))
+_NOT_STRUCTURE = bytes(set(range(256)) - set(b'"[]{},'))
 
 
 class Decoded(NamedTuple):
@@ -122,15 +124,23 @@ def _doubt(text: str) -> str | None:
 
 
 def _check_structure(text: str) -> None:
-    """Count and measure the brackets outside strings, before any object is built."""
+    """Measure the brackets and commas outside strings, before any object is built."""
     plain = text.encode(errors="replace").replace(b"\\\\", b"").replace(b'\\"', b"")
     marks = np.frombuffer(plain.translate(None, _NOT_STRUCTURE), np.uint8)
     quotes = marks == ord('"')
-    brackets = marks[~(np.logical_xor.accumulate(quotes) | quotes)]
-    Allowance(MAX_JSON_CONTAINERS, "JSON objects and lists").spend(len(brackets) // 2)
-    opens = (brackets == ord("[")) | (brackets == ord("{"))
-    if np.cumsum(np.where(opens, 1, -1)).max(initial=0) > MAX_NESTING:
+    marks = marks[~(np.logical_xor.accumulate(quotes) | quotes)]
+    commas = marks == ord(",")
+    Allowance(MAX_JSON_VALUES, "JSON values").spend(int(np.count_nonzero(commas)))
+    Allowance(MAX_JSON_CONTAINERS, "JSON objects and lists").spend(int((~commas).sum()) // 2)
+    opens = (marks == ord("[")) | (marks == ord("{"))
+    depths = np.cumsum(np.select([opens, commas], [np.int8(1), np.int8(0)], -1), dtype=np.int32)
+    if depths.max(initial=0) > MAX_NESTING:
         raise TooLargeError(f"the JSON is nested deeper than the limit of {MAX_NESTING} levels")
+    for depth in range(1, depths.max(initial=0) + 1):
+        # At one depth, each opening bracket is followed by its own commas.
+        level = opens[(depths == depth) & (opens | commas)]
+        longest = np.diff(np.flatnonzero(level), append=len(level)).max()
+        Allowance(MAX_ELEMENTS, "members in one JSON list or object").spend(int(longest))
 
 
 def _object(pairs: list[tuple[str, Any]]) -> dict[str, Any]:

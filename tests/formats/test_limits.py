@@ -2,6 +2,7 @@
 
 import gzip
 import io
+import json
 import struct
 import zipfile
 import zlib
@@ -12,13 +13,16 @@ import pytest
 from gridprice.formats.limits import (
     MAX_BYTES,
     MAX_JSON_CONTAINERS,
+    MAX_JSON_VALUES,
     MAX_NESTING,
     MAX_SHEET_CELLS,
+    MAX_WORKBOOK_TAGS,
 )
 from gridprice.formats.network import read_network
 from gridprice.formats.sheets import read_sheet
-from gridprice.model.base import MAX_BUSES
-from gridprice.model.faults import TooLargeError
+from gridprice.formats.text import read_json
+from gridprice.model.base import MAX_BUSES, MAX_ELEMENTS
+from gridprice.model.faults import MAX_FAULTS, TooLargeError
 from tests.formats.files import DATA, PGLIB, TEMPLATES, refusal, sample
 
 read_loads = partial(read_sheet, "loads")
@@ -75,7 +79,27 @@ def test_nesting_in_a_script(brackets):
 
 def test_nesting_and_containers_in_json():
     assert "nested deeper" in too_large(read_network, b"[" * 100_000)
-    assert "objects and lists" in too_large(read_network, b"[" + b"{}," * (MAX_JSON_CONTAINERS + 1))
+    assert "objects and lists" in too_large(read_network, b"[" + b"{}" * (MAX_JSON_CONTAINERS + 1))
+    assert "JSON values" in too_large(read_network, b"[" + b"1," * (MAX_JSON_VALUES + 1))
+
+
+def test_members_of_one_json_list():
+    def lists(length):
+        return json.dumps({"a": [[0] * length, [0] * length], "b": "," * length}).encode()
+
+    assert len(read_json(lists(MAX_ELEMENTS))["a"]) == 2
+    assert "members in one" in too_large(read_json, lists(MAX_ELEMENTS + 1))
+
+
+@pytest.mark.parametrize("bus", [{"id": "a", "kv": 1}, {"id": "a"}])
+def test_the_list_of_faults_ends(bus):
+    data = json.dumps({"buses": [bus] * 2 * MAX_FAULTS}).encode()
+    assert len(refusal(read_network, data).splitlines()) == MAX_FAULTS
+
+
+@pytest.mark.parametrize("part", ["xl/styles.xml", "xl/worksheets/sheet1.xml"])
+def test_tags_of_a_workbook(part):
+    assert "XML tags" in too_large(read_loads, workbook_with(part, b"<c/>" * MAX_WORKBOOK_TAGS))
 
 
 def test_buses():
@@ -91,7 +115,12 @@ def test_arithmetic_that_would_fill_the_memory(statements):
 def test_segments():
     points = " ".join(f"{n} {n * n}" for n in range(1002))
     data = sample(f"mpc.dclinecost = [1 0 0 1002 {points}];")
-    assert "at most 1001" in refusal(read_network, data)
+    assert "the limit is 1,000 segments" in refusal(read_network, data)
+
+
+def test_cost_points_in_all():
+    row = "1 0 0 1000\n"
+    assert "cost points" in too_large(read_network, sample(f"mpc.gencost = [{row * 1001}];"))
 
 
 def test_cells_of_a_sheet():

@@ -122,7 +122,7 @@ def test_the_file_s_other_numbers_settle_the_decimal_mark(text, p_mw):
         ("loads", "bus,p_mw,q_kvar\n1,2,3", "row 1, column C: unknown column 'q_kvar'"),
         ("loads", "bus,p_mw,MW\n1,2,3", "row 1, column C: a second column for p_mw"),
         ("loads", "bus;p_mw\n1;2;3", "row 2, column C: '3' stands under no heading"),
-        ("loads", 'bus,p_mw,note\n1,2,"open\n2,3,', "row 2: a quoted cell is not closed"),
+        ("loads", 'bus,p_mw,note\n1,2,"open\n2,3,', "row 2: a quote is not closed"),
         ("loads", "1,2\n3,4", "no header row was found"),
         ("offers", "resource,mw,Price (¢/kWh)\ng1,1,2", "row 1, column C: unknown column"),
         ("offers", "resource,mw,price\ng1,1,", "row 2, column C (price): empty, but the row has"),

@@ -7,10 +7,10 @@ from typing import TypeAlias
 import numpy as np
 from numpy.typing import NDArray
 
-from gridprice.formats.limits import MAX_FAULTS, MAX_TABLE_ROWS
+from gridprice.formats.limits import MAX_TABLE_ROWS
 from gridprice.formats.matpower.columns import COLUMNS
 from gridprice.model.base import MAX_BUSES, MAX_ELEMENTS
-from gridprice.model.faults import Fault, InputError, TooLargeError
+from gridprice.model.faults import MAX_FAULTS, Fault, InputError, TooLargeError
 
 Array: TypeAlias = NDArray[np.float64]
 Value: TypeAlias = "Array | str | list[list[Value]] | None"

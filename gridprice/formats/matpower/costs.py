@@ -3,8 +3,12 @@
 import math
 from typing import Any
 
-from gridprice.formats.matpower.case import Findings
+import numpy as np
+
+from gridprice.formats.limits import MAX_COST_POINTS, Allowance
+from gridprice.formats.matpower.case import Case, Findings
 from gridprice.formats.matpower.columns import POLYNOMIAL, PW_LINEAR
+from gridprice.model.base import MAX_SEGMENTS
 
 RawCost = dict[str, Any]
 
@@ -15,7 +19,7 @@ _FREE = {"c2": 0.0, "c1": 0.0, "c0": 0.0}
 
 def generator_costs(found: Findings) -> list[RawCost | None]:
     case = found.case
-    count, rows = len(case.table("gen")), case.table("gencost").tolist()
+    count, rows = len(case.table("gen")), _rows(case, "gencost")
     if not rows:
         if count:
             found.warnings.append("the case has no costs, so every job needs offers")
@@ -37,13 +41,22 @@ def generator_costs(found: Findings) -> list[RawCost | None]:
 
 
 def dc_line_costs(found: Findings, tops: list[float]) -> list[RawCost | None]:
-    rows = found.case.table("dclinecost").tolist()
+    rows = _rows(found.case, "dclinecost")
     if len(rows) != len(tops):
         if rows:
             found.fault("dclinecost", None, f"has {len(rows)} rows for {len(tops)} DC lines")
         return [None] * len(tops)
     forms = (_form(found, "dclinecost", i, row, tops[i], False) for i, row in enumerate(rows))
     return [None if form == {"quadratic": _FREE} else form for form in forms]
+
+
+def _rows(case: Case, name: str) -> list[list[float]]:
+    """Without the padding, which can be most of the table."""
+    table = case.table(name)
+    counts = np.clip(np.nan_to_num(table[:, 3]), 0, MAX_SEGMENTS + 1).astype(int)
+    points = int(counts[table[:, 0] == PW_LINEAR].sum())
+    Allowance(MAX_COST_POINTS, "cost points").spend(points)
+    return [row[: 4 + 2 * n].tolist() for row, n in zip(table, counts.tolist(), strict=True)]
 
 
 def _form(
@@ -67,6 +80,8 @@ def _curve(row: list[float], top: float, unit: str) -> tuple[str, Any]:
         raise ValueError(f"MODEL is {model:g}, and must be 1 (piecewise linear) or 2 (polynomial)")
     if not count.is_integer() or count < 0:
         raise ValueError(f"NCOST is {count:g}, and must be a whole number")
+    if count > MAX_SEGMENTS + 1:
+        raise ValueError(f"NCOST is {count:g}, and the limit is {MAX_SEGMENTS:,} segments")
     used = int(count) * (2 if model == PW_LINEAR else 1)
     if used > len(cells):
         raise ValueError(f"NCOST is {count:g}, but only {len(cells)} columns follow it")

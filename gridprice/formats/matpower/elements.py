@@ -6,7 +6,6 @@ from typing import Any
 
 import numpy as np
 
-from gridprice.formats.limits import MAX_FAULTS
 from gridprice.formats.matpower.case import Array, Case, Findings
 from gridprice.formats.matpower.columns import ISOLATED, PQ, PV, REF
 from gridprice.formats.matpower.costs import dc_line_costs, generator_costs
@@ -38,7 +37,7 @@ def network_of(case: Case) -> tuple[Network, tuple[str, ...]]:
     try:
         network = parse(Network, raw)
     except InputError as error:
-        located = [_located(fault, case) for fault in error.faults[:MAX_FAULTS]]
+        located = [_located(fault, case) for fault in error.faults]
         raise InputError([*found.faults, *located]) from None
     found.raise_faults()
     return network, tuple(found.warnings)

@@ -101,6 +101,7 @@ class Scanner:
                 if row and not row.isspace():
                     rows.append(row)
                     lines.append(line)
+        Allowance(MAX_TABLE_ROWS, "rows in a table").spend(len(rows))
         try:
             values = np.loadtxt(rows, ndmin=2, comments=None) if rows else None
         except ValueError:

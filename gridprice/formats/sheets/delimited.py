@@ -49,4 +49,6 @@ def _rows(lines: Iterator[str], delimiter: str, number: int) -> Iterator[Row]:
                 yield number, [cell.strip() for cell in cells]
             number += 1
     except csv.Error as error:
-        raise InputError(f"row {number}: a quoted cell is not closed properly ({error})") from None
+        raise InputError(
+            f"row {number}: a quote is not closed, or a cell has no end ({error})"
+        ) from None

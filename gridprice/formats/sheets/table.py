@@ -8,10 +8,10 @@ from typing import Any, NamedTuple
 
 from openpyxl.utils import get_column_letter
 
-from gridprice.formats.limits import MAX_FAULTS, MAX_SHEET_ROWS, Allowance
+from gridprice.formats.limits import MAX_SHEET_ROWS, Allowance
 from gridprice.formats.sheets.layouts import MONEY, NOTE, TEXT, Layout, Row
 from gridprice.formats.sheets.numbers import decimal_mark, readings, value_of
-from gridprice.model.faults import Fault, InputError
+from gridprice.model.faults import MAX_FAULTS, Fault, InputError
 
 _INTEGER = re.compile(r"[-+]?[0-9]+")
 _WHOLE_FLOAT = re.compile(r"([0-9]+)\.0")

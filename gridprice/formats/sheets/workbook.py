@@ -12,11 +12,18 @@ from typing import Any
 from openpyxl import load_workbook
 from openpyxl.utils import get_column_letter
 
-from gridprice.formats.limits import MAX_SHEET_CELLS, Allowance, check_size
+from gridprice.formats.limits import (
+    MAX_SHEET_CELLS,
+    MAX_WORKBOOK_STYLE_TAGS,
+    MAX_WORKBOOK_TAGS,
+    Allowance,
+    check_size,
+)
 from gridprice.formats.sheets.layouts import TITLE_ROWS, Layout, Row
 from gridprice.model.faults import InputError
 
 _WORKBOOK = "xl/workbook.xml"
+_SETTINGS = re.compile(r"(?:styles|workbook|\])\.xml$|\.rels$|^docProps/")
 _FORMULA = re.compile(rb"<(?:\w++:)?f[ >/]")
 # Libraries that write formulas save 0 for each, and ask the spreadsheet to compute on opening.
 _NEVER_COMPUTED = re.compile(rb'fullCalcOnLoad="(?:1|true)"')
@@ -50,10 +57,13 @@ class _Workbook:
             if not usual or _WORKBOOK not in archive.namelist():
                 raise InputError("the file is not an xlsx workbook; save it as xlsx or CSV")
             self._computed = not _NEVER_COMPUTED.search(_content(archive, _WORKBOOK))
-            found = [
-                _FORMULA.search(_content(archive, part.filename)) is not None for part in parts
-            ]
-            self._has_formulas = any(found)
+            self._has_formulas = False
+            tags = Allowance(MAX_WORKBOOK_TAGS, "XML tags")
+            style_tags = Allowance(MAX_WORKBOOK_STYLE_TAGS, "XML tags for styles and settings")
+            for part in parts:
+                content = _content(archive, part.filename)
+                (style_tags if _SETTINGS.search(part.filename) else tags).spend(content.count(b"<"))
+                self._has_formulas |= _FORMULA.search(content) is not None
 
     def table(self, layout: Layout) -> list[Row]:
         with closing(self._open(formulas=False)) as book:
