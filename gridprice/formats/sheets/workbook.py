@@ -103,7 +103,7 @@ class _Workbook:
                     if source.data_type == "f" and not (saved and self._computed):
                         raise InputError(
                             f"row {number}, column {get_column_letter(column)}: the formula has "
-                            "not been computed; open the workbook in a spreadsheet and save it"
+                            "not been computed; recalculate it in a spreadsheet and save"
                         )
 
     def _rows(self, sheet: Any) -> Iterator[Row]:
