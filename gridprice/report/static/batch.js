@@ -1,0 +1,105 @@
+// The page of a batch.
+"use strict";
+
+const { axis: across, items, schemes } = pageData();
+const BUS_COLOURS = ["#0072b2", "#d55e00", "#009e73", "#cc79a7", "#e69f00", "#56b4e9", "#6b4c9a", INK];
+const MOST_MARKERS = 100;
+const MOST_NAMED_ITEMS = 30;
+const labels = items.label.map(literal);
+
+/** A value between two gaps makes no line, so it always gets a marker. */
+function series(name, y, { color, dash = "solid", symbol = "circle", width = 2 }) {
+  const common = { name, x: across.x, y, line: { color, dash, width }, text: labels };
+  const alone = y.map((v, k) => v !== null && (y[k - 1] ?? null) === null && (y[k + 1] ?? null) === null);
+  const few = y.length <= MOST_MARKERS;
+  return {
+    ...common,
+    mode: few || alone.includes(true) ? "lines+markers" : "lines",
+    marker: { color, symbol, size: few ? 6 : alone.map((is) => (is ? 5 : 0)), opacity: 1, line: { color, width: 1 } },
+    hovertemplate: "%{y:,.6~r} · %{text}",
+  };
+}
+
+function chart(id, title, traces) {
+  const ticks = across.kind === "position" && labels.length <= MOST_NAMED_ITEMS;
+  const failed = across.kind === "time" ? [] : across.x.filter((_, k) => items.cost[k] === null);
+  const crosses = {
+    name: "No prices",
+    mode: "markers",
+    x: failed,
+    y: failed.map(() => 0.03),
+    yaxis: "y2",
+    marker: { color: "#c22a2a", symbol: "x", size: 8 },
+    hoverinfo: "name",
+  };
+  plot(id, failed.length ? [...traces, crosses] : traces, {
+    hovermode: "x unified",
+    xaxis: axis(across.title, {
+      type: across.kind === "time" ? "date" : "linear",
+      zeroline: false,
+      ...(ticks && namedTicks(items.label, 1)),
+    }),
+    yaxis: axis(title),
+    yaxis2: { overlaying: "y", visible: false, range: [0, 1], fixedrange: true },
+  });
+}
+
+function showCosts() {
+  const lines = (field) =>
+    Object.entries(schemes)
+      .filter(([, figures]) => figures[field].some((value) => value !== null))
+      .map(([name, figures]) => series(name.toUpperCase(), figures[field], SCHEME_STYLES[name]));
+  chart("cost", "Cost ($/h)", lines("objective"));
+  const gaps = lines("gap");
+  byId("gap").hidden = !gaps.length;
+  if (gaps.length) chart("gap", "Gap to AC cost ($/h)", gaps);
+}
+
+function priceSeries({ buses, lowest, mean, highest }) {
+  if (buses.length) {
+    return buses.map(({ id, lmp }, k) => series(`Bus ${shortLabel(id, 30)}`, lmp, { color: BUS_COLOURS[k] }));
+  }
+  return [
+    series("Highest", highest, { color: "#d55e00", width: 1.2 }),
+    series("Mean, weighted by load", mean, { color: INK }),
+    series("Lowest", lowest, { color: "#0072b2", width: 1.2 }),
+  ];
+}
+
+function itemColumns(figures) {
+  const money = { digits: digitsFor(items.cost) };
+  const time = (x, k) => (across.kind === "time" && items.cost[k] !== null ? x : null);
+  const columns = [
+    textColumn("Item", items.label),
+    textColumn("Start", across.x.map(time)),
+    numberColumn("AC cost", "$/h", items.cost, money),
+    textColumn("Proved optimal", items.certified.map((is) => (is === null ? null : is ? "yes" : "no"))),
+    numberColumn("Shed", "MW", items.shed_mw.map((mw) => mw || null), { digits: 3 }),
+  ];
+  if (figures) {
+    const owed = figures.side_payments.map((sum, k) => (figures.surplus[k] === null ? null : (sum ?? Infinity)));
+    columns.push(
+      numberColumn("Gap", "$/h", figures.gap, money),
+      numberColumn("Lowest price", "$/MWh", figures.lowest),
+      numberColumn("Mean price", "$/MWh", figures.mean),
+      numberColumn("Highest price", "$/MWh", figures.highest),
+      textColumn("At bus", figures.highest_bus),
+      numberColumn("Surplus", "$/h", figures.surplus, money),
+      numberColumn("Side payments", "$/h", owed, money),
+    );
+  }
+  return [...columns, textColumn("Why there are no prices", items.error)];
+}
+
+const itemTable = new DataTable("items", { empty: "The batch has no items." });
+if (schemes.ac) showCosts();
+onScheme((name) => {
+  const figures = schemes[name];
+  itemTable.show(itemColumns(figures));
+  if (!figures) return;
+  chart("prices", "Real price ($/MWh)", priceSeries(figures));
+  chart("audit", "$/h", [
+    series("Operator's surplus", figures.surplus, { color: INK }),
+    series("Side payments", figures.side_payments, { color: "#d55e00" }),
+  ]);
+});

@@ -1,0 +1,43 @@
+// Elements and numbers. Strings only ever become text nodes, so a name can't turn into markup.
+"use strict";
+
+const byId = (id) => document.getElementById(id);
+const pageData = () => JSON.parse(byId("data").textContent);
+const indices = (list) => Array.from(list.keys());
+
+function element(tag, properties = {}, ...children) {
+  const made = Object.assign(document.createElement(tag), properties);
+  made.append(...children);
+  return made;
+}
+
+const numberFormats = new Map();
+
+function formatted(value, digits = 2) {
+  if (value === null) return "–";
+  if (value === Infinity) return "no limit";
+  if (!numberFormats.has(digits)) {
+    const fixed = { minimumFractionDigits: digits, maximumFractionDigits: digits };
+    numberFormats.set(digits, new Intl.NumberFormat("en-US", fixed));
+  }
+  const size = numberFormats.get(digits).format(Math.abs(value));
+  return value < 0 && /[1-9]/.test(size) ? `−${size}` : size;
+}
+
+/** Feeders deal in fractions of a MW and of a dollar, which need more than two decimals. */
+function digitsFor(...lists) {
+  return lists.some((values) => values.some((value) => Math.abs(value) >= 10)) ? 2 : 4;
+}
+
+/** Calls `show` with the chosen scheme, now and whenever the choice changes. */
+function onScheme(show) {
+  const update = () => {
+    const name = document.querySelector("#scheme :checked")?.value;
+    for (const label of document.querySelectorAll(".scheme-name")) {
+      label.textContent = name?.toUpperCase() ?? "";
+    }
+    show(name);
+  };
+  byId("scheme")?.addEventListener("change", update);
+  update();
+}
