@@ -3,6 +3,7 @@
 import math
 from collections.abc import Iterable, Iterator, Sequence
 from datetime import datetime, timedelta, timezone
+from itertools import islice
 from typing import Any, NamedTuple
 
 from gridprice.model.result import Audit, Result, SchemeResult
@@ -13,6 +14,7 @@ from gridprice.report.verdict import Finding, shed_by_bus
 from gridprice.report.words import amount, counted, listed, percent
 
 _BUSES_PLOTTED = 8
+_SWEPT_CANDIDATES = 4
 _ERROR_LENGTH = 300
 
 
@@ -50,6 +52,8 @@ class _Row(NamedTuple):
     gap: float | None = None
     certified: bool | None = None
     shed_mw: float | None = None
+    swept: tuple[str, ...] = ()
+    """Loads whose demand in MW is the label, by which a sweep's axis gets its name."""
 
 
 def batch_page(title: str, items: Iterable[BatchItem]) -> str:
@@ -84,7 +88,16 @@ def _row(item: BatchItem) -> _Row:
         gap=result.optimality.gap,
         certified=result.optimality.certified_global,
         shed_mw=math.fsum(shed_by_bus(result.dispatch).values()),
+        swept=tuple(islice(_loads_at(result, item.label), _SWEPT_CANDIDATES)),
     )
+
+
+def _loads_at(result: Result, label: str) -> Iterator[str]:
+    if _is_number(label):
+        demand_mw = float(label)
+        for load in result.dispatch.loads:
+            if math.isclose(load.p_mw + load.shed_mw, demand_mw, abs_tol=1e-9):
+                yield f"{load.id} at bus {load.bus}"
 
 
 def _figures(result: Result, scheme: SchemeResult, audit: Audit) -> _Figures:
@@ -132,21 +145,29 @@ def _along_axis(rows: list[_Row]) -> tuple[dict[str, Any], list[_Row]]:
             latest = row.start or latest
             x.append(latest.astimezone(zone).replace(tzinfo=None).isoformat(" "))
         axis = {"kind": "time", "title": f"Interval start ({zone.tzname(None)})"}
-    elif None not in (x := [_number(row.label) for row in rows]):
-        axis = {"kind": "number", "title": "Item's label"}
+    elif all(_is_number(row.label) for row in rows):
+        axis, x = (
+            {"kind": "number", "title": _sweep_title(rows)},
+            [float(row.label) for row in rows],
+        )
     else:
         axis, x = {"kind": "position", "title": "Item"}, list(range(1, len(rows) + 1))
     order = sorted(range(len(rows)), key=x.__getitem__)
     return {**axis, "x": [x[k] for k in order]}, [rows[k] for k in order]
 
 
-def _number(label: str) -> float | None:
+def _sweep_title(rows: list[_Row]) -> str:
+    candidates = [set(row.swept) for row in rows if row.cost is not None]
+    always = set.intersection(*candidates) if len(candidates) > 1 else set()
+    return f"Demand of {always.pop()} (MW)" if len(always) == 1 else "Item"
+
+
+def _is_number(label: str) -> bool:
     try:
-        value = float(label)
+        # Python reads 2026_01 as a number, and a person does not.
+        return math.isfinite(float(label)) and "_" not in label
     except ValueError:
-        return None
-    # Python reads 2026_01 as a number, and a person does not.
-    return value if math.isfinite(value) and "_" not in label else None
+        return False
 
 
 def _findings(rows: list[_Row], cleared: list[_Row]) -> Iterator[Finding]:
@@ -157,28 +178,30 @@ def _findings(rows: list[_Row], cleared: list[_Row]) -> Iterator[Finding]:
     if shed := [row.label for row in cleared if row.shed_mw]:
         said.append(f"Load is shed in {listed(shed)}.")
     headline = f"{len(cleared):,} of {len(rows):,} cleared"
-    yield Finding("Items", headline, " ".join(said), "bad" if failed or shed else "plain")
+    yield Finding("Items", headline, said, "bad" if failed or shed else "plain")
     if not cleared:
         return
     yield _optimality(cleared)
     if short := _lacking(cleared, "adequate"):
         detail = f"The operator pays out more than it collects in {short}."
-        yield Finding("Operator's revenue", "Not always adequate", detail, "caution")
+        yield Finding("Operator's revenue", "Not always adequate", [detail], "caution")
     else:
         detail = "The operator collects at least what it pays out, before side payments."
-        yield Finding("Operator's revenue", "Always adequate", detail, "good")
+        yield Finding("Operator's revenue", "Always adequate", [detail], "good")
     if owing := _lacking(cleared, "equilibrium"):
         detail = f"Somebody gains by leaving the dispatch in {owing}."
-        yield Finding("Side payments", "Owed", detail, "caution")
+        yield Finding("Side payments", "Owed", [detail], "caution")
     else:
-        yield Finding("Side payments", "None owed", "Nobody gains by leaving the dispatch.", "good")
+        yield Finding(
+            "Side payments", "None owed", ["Nobody gains by leaving the dispatch."], "good"
+        )
 
 
 def _optimality(cleared: list[_Row]) -> Finding:
     unproved = [row for row in cleared if not row.certified]
     headline = f"{len(cleared) - len(unproved):,} proved optimal"
     if not unproved:
-        return Finding("Optimality", headline, "No dispatch could cost less.", "good")
+        return Finding("Optimality", headline, ["No dispatch could cost less."], "good")
     gaps = [(row.gap, row.label) for row in unproved if row.gap is not None]
     said = [f"The dispatch is a local optimum in {counted(len(unproved), 'item')}."]
     if gaps:
@@ -186,7 +209,7 @@ def _optimality(cleared: list[_Row]) -> Finding:
         said.append(f"The widest gap to the lower bound is {percent(gap)}, at {label}.")
     if len(gaps) < len(unproved):
         said.append(f"No gap is known for {len(unproved) - len(gaps):,} of them.")
-    return Finding("Optimality", headline, " ".join(said), "caution")
+    return Finding("Optimality", headline, said, "caution")
 
 
 def _lacking(cleared: list[_Row], quality: str) -> str:

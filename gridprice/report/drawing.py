@@ -12,6 +12,8 @@ from gridprice.report.words import counted
 
 MarkKind = Literal["binding", "vm_max", "vm_min", "violated", "shed", "remedy"]
 
+_RATING_UNITS = {"apparent": "MVA", "real": "MW", "current": "MVA at 1 p.u."}
+
 
 class Mark(NamedTuple):
     kind: MarkKind
@@ -26,6 +28,7 @@ class Drawing:
         self.links: tuple[Branch | DcLine, ...] = (*network.branches, *network.dc_lines)
         # By the stored network, so that an outage does not move the buses.
         self._placed = place(market.network)
+        self._rating_unit = _RATING_UNITS[market.options.flow_limit]
         self._bus = {bus.id: k for k, bus in enumerate(network.buses)}
         self._link = {
             ("dc_line" if isinstance(link, DcLine) else "branch", link.id): k
@@ -60,6 +63,7 @@ class Drawing:
             if resource.in_service and (resource.p_max_mw is None or resource.p_max_mw > 0)
         }
         return {
+            "rating_unit": self._rating_unit,
             "to_scale": self._placed.to_scale,
             "buses": {
                 **columns(self.network.buses, "id", "name", "base_kv"),

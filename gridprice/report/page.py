@@ -12,9 +12,10 @@ from gridprice.report import words
 
 _PLOTLY = "plotly.min.js"
 _SHARED = (_PLOTLY, "dom.js", "plots.js", "table.js")
+_MAP = ("colours.js", "legend.js", "links.js", "map.js")
 _SCRIPTS = {
-    "result": (*_SHARED, "colours.js", "map.js", "charts.js", "result.js"),
-    "failure": (*_SHARED, "colours.js", "map.js", "failure.js"),
+    "result": (*_SHARED, *_MAP, "charts.js", "result.js"),
+    "failure": (*_SHARED, *_MAP, "failure.js"),
     "batch": (*_SHARED, "batch.js"),
     "home": ("dom.js", "api.js", "home.js"),
 }
@@ -31,7 +32,9 @@ _TEMPLATES = Environment(
     trim_blocks=True,
     lstrip_blocks=True,
 )
-_TEMPLATES.filters.update(amount=words.amount, yes_no=words.yes_no, sentence=words.sentence)
+_TEMPLATES.filters.update(
+    amount=words.amount, cents=words.cents, yes_no=words.yes_no, sentence=words.sentence
+)
 _TEMPLATES.policies["json.dumps_kwargs"] = {"separators": (",", ":"), "allow_nan": False}
 
 

@@ -29,7 +29,7 @@ _RATINGS = {"apparent": "apparent power", "real": "real power", "current": "curr
 
 def result_page(market: Market, result: Result) -> str:
     """The verdict, the price map, the schemes side by side, and the tables."""
-    drawing = Drawing(market)
+    drawing, violations = Drawing(market), result.dispatch.violations
     schemes = {
         name: _scheme_data(drawing, scheme, scheme.audit)
         for name, scheme in result.schemes.items()
@@ -43,21 +43,24 @@ def result_page(market: Market, result: Result) -> str:
         title=market.network.name or "Market report",
         facts=facts,
         result=result,
-        findings=verdict.findings(result),
+        findings=verdict.findings(market, result),
         notices=list(verdict.notices(result)),
         data={
             "network": drawing.data(),
             "state": _state(drawing, result.dispatch),
             "scarcity": list(_scarcity_marks(drawing, result.dispatch)),
             "accounts": _accounts(result),
-            "violations": columns(result.dispatch.violations, "element", "bound", "value", "unit"),
+            "violations": {
+                **columns(violations, "element", "bound", "value", "unit"),
+                "limit": [_LIMITS.get(over.limit, over.limit) for over in violations],
+            },
             "schemes": schemes,
         },
     )
 
 
 def _scheme_data(drawing: Drawing, scheme: SchemeResult, audit: Audit) -> dict[str, Any]:
-    limits = scheme.shadow_prices
+    limits = sorted(scheme.shadow_prices, key=_branches_first)
     money = ("payment", "reactive_payment", "cost", "profit", "best_profit", "side_payment")
     return {
         "prices": columns(scheme.prices, "lmp", "lmp_q", "energy", "loss", "congestion", "voltage"),
@@ -72,6 +75,10 @@ def _scheme_data(drawing: Drawing, scheme: SchemeResult, audit: Audit) -> dict[s
         ],
         "payments": columns(audit.participants, *money),
     }
+
+
+def _branches_first(limit: ShadowPrice) -> tuple[bool, bool, float]:
+    return limit.element_type != "branch", limit.element_type != "bus", -limit.price
 
 
 def _limit_mark(drawing: Drawing, limit: ShadowPrice) -> Mark:

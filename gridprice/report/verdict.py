@@ -3,27 +3,27 @@
 from collections.abc import Iterator
 from typing import Literal, NamedTuple
 
+from gridprice.model.market import Market
 from gridprice.model.result import Audit, Dispatch, Result
-from gridprice.report.words import amount, buses, counted, listed, percent, sentence
+from gridprice.report.words import amount, buses, cents, counted, listed, percent, sentence
 
 Tone = Literal["plain", "good", "caution", "bad"]
 
 _NEGLIGIBLE_MW = 1e-4
-# A side payment below this share of the largest is the solver's rounding.
-_DUST = 1e-4
+_HALF_CENT = 0.005
 
 
 class Finding(NamedTuple):
     topic: str
     headline: str
-    detail: str
+    sentences: list[str]
     tone: Tone
 
 
-def findings(result: Result) -> list[Finding]:
+def findings(market: Market, result: Result) -> list[Finding]:
     audits = {name.upper(): s.audit for name, s in result.schemes.items() if s.audit}
     return [
-        _cost(result.dispatch),
+        _cost(market, result.dispatch),
         _optimality(result),
         _adequacy(audits, result.dispatch),
         _side_payments(audits),
@@ -37,7 +37,8 @@ def notices(result: Result) -> Iterator[tuple[Tone, str]]:
         where = buses(sorted(shed, key=lambda bus: -shed[bus]))
         yield "bad", f"{amount(dispatch.shed_mw)} MW of load is shed, at {where}."
     if over := list(dict.fromkeys(violation.element for violation in dispatch.violations)):
-        yield "bad", f"Ratings are exceeded, at the violation price, on {listed(over)}."
+        which = f"{'branch' if len(over) == 1 else 'branches'} {listed(over)}"
+        yield "bad", f"The flow exceeds the rating, at the violation price, on {which}."
     for name, scheme in result.schemes.items():
         if scheme.status != "optimal":
             reason = f": {scheme.reason}" if scheme.reason else ""
@@ -54,7 +55,7 @@ def shed_by_bus(dispatch: Dispatch) -> dict[str, float]:
     return shed
 
 
-def _cost(dispatch: Dispatch) -> Finding:
+def _cost(market: Market, dispatch: Dispatch) -> Finding:
     served = sum(load.p_mw for load in dispatch.loads)
     detail = (
         f"The dispatch serves {amount(served)} MW of fixed load "
@@ -62,9 +63,9 @@ def _cost(dispatch: Dispatch) -> Finding:
     )
     if shed_by_bus(dispatch) or dispatch.violations:
         detail += f" Penalties make up {amount(dispatch.penalty_cost)} $/h of the cost."
-    if any(resource.p_mw < -_NEGLIGIBLE_MW for resource in dispatch.resources):
+    if market.bids:
         detail += " The cost is net of the value of the bids that are served."
-    return Finding("Cost", f"{amount(dispatch.cost)} $/h", detail, "plain")
+    return Finding("Cost", f"{amount(dispatch.cost)} $/h", [detail], "plain")
 
 
 def _optimality(result: Result) -> Finding:
@@ -86,23 +87,24 @@ def _optimality(result: Result) -> Finding:
     if len(found.local_optima) > 1:
         starts = counted(sum(optimum.starts for optimum in found.local_optima), "start")
         detail += f" It is the cheapest of {len(found.local_optima)} local optima from {starts}."
-    return Finding("Optimality", headline, detail, tone)
+    return Finding("Optimality", headline, [detail], tone)
 
 
 def _adequacy(audits: dict[str, Audit], dispatch: Dispatch) -> Finding:
     short = [name for name, audit in audits.items() if not audit.revenue_adequate]
-    kept = [
-        f"{amount(audit.merchandising_surplus)} $/h at {name} prices"
-        for name, audit in audits.items()
-        if audit.revenue_adequate
-    ]
-    said = [f"The operator keeps {listed(kept)}, before side payments."] if kept else []
+    kept = {
+        name: audit.merchandising_surplus for name, audit in audits.items() if name not in short
+    }
+    shares = [f"{cents(surplus)} $/h at {name} prices" for name, surplus in kept.items()]
+    if len(set(map(cents, kept.values()))) == 1:
+        shares = [f"{cents(max(kept.values()))} $/h at {listed(list(kept))} prices"]
+    said = [f"The operator keeps {listed(shares)}, before side payments."] if kept else []
     said += _by_scheme({name: _shortfall(audits[name], dispatch) for name in short})
     if not short:
-        return Finding("Operator's revenue", "Adequate", " ".join(said), "good")
+        return Finding("Operator's revenue", "Adequate", said, "good")
     headline = f"Short at {listed(short)} prices" if kept else "Not adequate"
     tone: Tone = "bad" if "AC" in short else "caution"
-    return Finding("Operator's revenue", headline, " ".join(said), tone)
+    return Finding("Operator's revenue", headline, said, tone)
 
 
 def _shortfall(audit: Audit, dispatch: Dispatch) -> str:
@@ -126,8 +128,11 @@ def _side_payments(audits: dict[str, Audit]) -> Finding:
     said = [f"At {listed(calm)} prices nobody gains by leaving the dispatch."] if calm else []
     said += _by_scheme({name: _owed(audits[name]) for name in owing})
     if not owing:
-        return Finding("Side payments", "None owed", " ".join(said), "good")
-    return Finding("Side payments", f"Owed at {listed(owing)} prices", " ".join(said), "caution")
+        return Finding("Side payments", "None owed", said, "good")
+    totals = [audits[name].lost_opportunity_cost for name in owing]
+    if all(total is not None and total < _HALF_CENT for total in totals):
+        return Finding("Side payments", "Under a cent an hour", said, "plain")
+    return Finding("Side payments", f"Owed at {listed(owing)} prices", said, "caution")
 
 
 def _owed(audit: Audit) -> str:
@@ -136,8 +141,11 @@ def _owed(audit: Audit) -> str:
     owed: dict[str, float] = {}
     for one in audit.participants:
         owed[one.participant] = owed.get(one.participant, 0) + (one.side_payment or 0)
-    least = _DUST * max(owed.values())
-    first, *others = sorted((name for name in owed if owed[name] >= least), key=lambda n: -owed[n])
+    if max(owed.values()) < _HALF_CENT:
+        return "nobody is owed as much as a cent an hour"
+    first, *others = sorted(
+        (name for name in owed if owed[name] >= _HALF_CENT), key=lambda n: -owed[n]
+    )
     if not others:
         return f"{first} is owed {amount(owed[first])} $/h"
     shares = [f"{name} ({amount(owed[name])})" for name in (first, *others[:2])]

@@ -5,12 +5,15 @@ from collections.abc import Sequence
 _NAMED = 5
 
 
+def cents(value: float | None) -> str:
+    return "–" if value is None else f"{value:z,.2f}".replace("-", "−")
+
+
 def amount(value: float | None) -> str:
-    """Two decimals, or two figures where two decimals would show a real amount as zero."""
-    if value is None:
-        return "–"
-    text = f"{value:.5f}".rstrip("0") if 1e-4 <= abs(value) < 0.005 else f"{value:z,.2f}"
-    return text.replace("-", "−")
+    """Two decimals, or more where two would show a real amount as zero."""
+    if value is not None and 1e-5 <= abs(value) < 0.005:
+        return f"{value:.5f}".rstrip("0").replace("-", "−")
+    return cents(value)
 
 
 def percent(fraction: float) -> str:

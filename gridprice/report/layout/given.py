@@ -14,7 +14,7 @@ def given_layout(graph: Graph, given: Points) -> Points:
 
     The result spans about one unit, in the proportions that were given.
     """
-    known = ~np.isnan(given).any(axis=1)
+    known = ~np.isnan(given.sum(axis=1))
     given = (given - given[known].min(axis=0)) / np.ptp(given[known], axis=0).max()
     _, _, nearest = dijkstra(
         graph, indices=np.flatnonzero(known), min_only=True, return_predecessors=True

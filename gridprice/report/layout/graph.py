@@ -31,4 +31,4 @@ def bus_graph(network: Network) -> Graph:
 
 
 def _symmetric(links: Graph) -> Graph:
-    return csr_array((links + links.T) > 0, dtype=np.float64)
+    return csr_array(links + links.T).sign()

@@ -35,7 +35,7 @@ def _pivots(graph: Graph) -> tuple[list[int], Points]:
     pivots, hops, nearest = [], [], np.full(size, np.inf)
     for _ in range(count):
         pivots.append(int(nearest.argmax()))
-        hops.append(dijkstra(graph, indices=pivots[-1]))
+        hops.append(dijkstra(graph, indices=pivots[-1:])[0])
         nearest = np.minimum(nearest, hops[-1])
     return pivots, np.array(hops).T
 

@@ -2,7 +2,16 @@
 "use strict";
 
 const { axis: across, items, schemes } = pageData();
-const BUS_COLOURS = ["#0072b2", "#d55e00", "#009e73", "#cc79a7", "#e69f00", "#56b4e9", "#6b4c9a", INK];
+const BUS_COLOURS = [
+  "#0072b2",
+  "#d55e00",
+  "#009e73",
+  "#cc79a7",
+  "#e69f00",
+  "#56b4e9",
+  "#6b4c9a",
+  INK,
+];
 const MOST_MARKERS = 100;
 const MOST_NAMED_ITEMS = 30;
 const labels = items.label.map(literal);
@@ -10,12 +19,20 @@ const labels = items.label.map(literal);
 /** A value between two gaps makes no line, so it always gets a marker. */
 function series(name, y, { color, dash = "solid", symbol = "circle", width = 2 }) {
   const common = { name, x: across.x, y, line: { color, dash, width }, text: labels };
-  const alone = y.map((v, k) => v !== null && (y[k - 1] ?? null) === null && (y[k + 1] ?? null) === null);
+  const alone = y.map(
+    (v, k) => v !== null && (y[k - 1] ?? null) === null && (y[k + 1] ?? null) === null,
+  );
   const few = y.length <= MOST_MARKERS;
   return {
     ...common,
     mode: few || alone.includes(true) ? "lines+markers" : "lines",
-    marker: { color, symbol, size: few ? 6 : alone.map((is) => (is ? 5 : 0)), opacity: 1, line: { color, width: 1 } },
+    marker: {
+      color,
+      symbol,
+      size: few ? 6 : alone.map((is) => (is ? 5 : 0)),
+      opacity: 1,
+      line: { color, width: 1 },
+    },
     hovertemplate: "%{y:,.6~r} · %{text}",
   };
 }
@@ -34,7 +51,7 @@ function chart(id, title, traces) {
   };
   plot(id, failed.length ? [...traces, crosses] : traces, {
     hovermode: "x unified",
-    xaxis: axis(across.title, {
+    xaxis: axis(literal(across.title), {
       type: across.kind === "time" ? "date" : "linear",
       zeroline: false,
       ...(ticks && namedTicks(items.label, 1)),
@@ -57,7 +74,9 @@ function showCosts() {
 
 function priceSeries({ buses, lowest, mean, highest }) {
   if (buses.length) {
-    return buses.map(({ id, lmp }, k) => series(`Bus ${shortLabel(id, 30)}`, lmp, { color: BUS_COLOURS[k] }));
+    return buses.map(({ id, lmp }, k) =>
+      series(`Bus ${shortLabel(id, 30)}`, lmp, { color: BUS_COLOURS[k] }),
+    );
   }
   return [
     series("Highest", highest, { color: "#d55e00", width: 1.2 }),
@@ -68,16 +87,27 @@ function priceSeries({ buses, lowest, mean, highest }) {
 
 function itemColumns(figures) {
   const money = { digits: digitsFor(items.cost) };
-  const time = (x, k) => (across.kind === "time" && items.cost[k] !== null ? x : null);
+  const time = (x, k) =>
+    across.kind === "time" && items.cost[k] !== null ? x.replace(/:00$/, "") : null;
   const columns = [
     textColumn("Item", items.label),
     textColumn("Start", across.x.map(time)),
     numberColumn("AC cost", "$/h", items.cost, money),
-    textColumn("Proved optimal", items.certified.map((is) => (is === null ? null : is ? "yes" : "no"))),
-    numberColumn("Shed", "MW", items.shed_mw.map((mw) => mw || null), { digits: 3 }),
+    textColumn(
+      "Proved optimal",
+      items.certified.map((is) => (is === null ? null : is ? "yes" : "no")),
+    ),
+    numberColumn(
+      "Shed",
+      "MW",
+      items.shed_mw.map((mw) => mw || null),
+      { digits: 3 },
+    ),
   ];
   if (figures) {
-    const owed = figures.side_payments.map((sum, k) => (figures.surplus[k] === null ? null : (sum ?? Infinity)));
+    const owed = figures.side_payments.map((sum, k) =>
+      figures.surplus[k] === null ? null : (sum ?? Infinity),
+    );
     columns.push(
       numberColumn("Gap", "$/h", figures.gap, money),
       numberColumn("Lowest price", "$/MWh", figures.lowest),

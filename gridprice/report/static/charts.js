@@ -18,7 +18,9 @@ function cheapestFirst(lmp) {
 /** At most `count` of the items, evenly spaced, with the first and the last. */
 function sampled(items, count) {
   if (items.length <= count) return items;
-  return indices(Array(count)).map((k) => items[Math.round((k * (items.length - 1)) / (count - 1))]);
+  return indices(Array(count)).map(
+    (k) => items[Math.round((k * (items.length - 1)) / (count - 1))],
+  );
 }
 
 function showComparison(ids, schemes) {
@@ -41,7 +43,12 @@ function showComparison(ids, schemes) {
       zorder: name === "ac" ? 1 : 0,
       y: buses.map((k) => prices.lmp[k]),
       line: { color, width: 2 },
-      marker: { color, symbol, size: named ? (name === "ac" ? 7 : 11) : 4, line: { width: named ? 1.5 : 1 } },
+      marker: {
+        color,
+        symbol,
+        size: named ? (name === "ac" ? 7 : 11) : 4,
+        line: { width: named ? 1.5 : 1 },
+      },
       hoverinfo: "text",
       hovertext,
     };

@@ -5,6 +5,16 @@ const byId = (id) => document.getElementById(id);
 const pageData = () => JSON.parse(byId("data").textContent);
 const indices = (list) => Array.from(list.keys());
 
+function grouped(items, keyOf) {
+  const groups = new Map();
+  for (const item of items) {
+    const key = keyOf(item);
+    if (!groups.has(key)) groups.set(key, []);
+    groups.get(key).push(item);
+  }
+  return groups;
+}
+
 function element(tag, properties = {}, ...children) {
   const made = Object.assign(document.createElement(tag), properties);
   made.append(...children);
@@ -26,7 +36,7 @@ function formatted(value, digits = 2) {
 
 /** Feeders deal in fractions of a MW and of a dollar, which need more than two decimals. */
 function digitsFor(...lists) {
-  return lists.some((values) => values.some((value) => Math.abs(value) >= 10)) ? 2 : 4;
+  return lists.some((values) => values.some((value) => Math.abs(value) >= 100)) ? 2 : 4;
 }
 
 /** Calls `show` with the chosen scheme, now and whenever the choice changes. */

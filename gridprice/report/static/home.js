@@ -16,7 +16,9 @@ function showProblem(problem) {
   const faults = (problem.errors ?? []).map(({ pointer, detail }) =>
     element("li", {}, ...(pointer ? [element("code", {}, pointer), ": "] : []), detail),
   );
-  const said = faults.length ? `${faults.length === 1 ? "1 fault" : `${faults.length} faults`} in the input` : explained(problem);
+  const said = faults.length
+    ? `${faults.length === 1 ? "1 fault" : `${faults.length} faults`} in the input`
+    : explained(problem);
   byId("problem").replaceChildren(
     element("strong", {}, problem.title ?? "Error"),
     element("p", {}, said),
@@ -48,7 +50,10 @@ async function learnNetworkNames(jobs) {
   const { items } = await getJson("networks?limit=1000").catch(() => ({ items: [] }));
   for (const id of unknown) networkNames.set(id, id.slice(0, 12));
   for (const { id, name, bus_count: count } of items) {
-    networkNames.set(id, `${name ?? "Unnamed"} · ${formatted(count, 0)} ${count === 1 ? "bus" : "buses"}`);
+    networkNames.set(
+      id,
+      `${name ?? "Unnamed"} · ${formatted(count, 0)} ${count === 1 ? "bus" : "buses"}`,
+    );
   }
 }
 
@@ -171,7 +176,10 @@ async function price(file) {
   const schemes = byId("schemes").value;
   const options = { flow_limit: byId("flow-limit").value };
   try {
-    location.hash = await submit(file, { options, ...(schemes && { schemes: schemes.split(" ") }) });
+    location.hash = await submit(file, {
+      options,
+      ...(schemes && { schemes: schemes.split(" ") }),
+    });
   } catch (problem) {
     showProgress("");
     showProblem(Object.assign(problem, { title: `${file.name} was not accepted` }));

@@ -59,6 +59,7 @@ function plot(id, traces, layout) {
     responsive: true,
     displaylogo: false,
     showTips: false,
+    doubleClick: "reset",
     modeBarButtons: [["zoom2d", "pan2d", "zoomIn2d", "zoomOut2d", "resetScale2d", "toImage"]],
     toImageButtonOptions: { filename: id, scale: 2 },
   };

@@ -6,7 +6,12 @@ const naturalOrder = new Intl.Collator("en", { numeric: true }).compare;
 
 const textColumn = (title, values) => ({ title, values });
 
-const numberColumn = (title, unit, values, { digits = 2 } = {}) => ({ title, unit, values, digits });
+const numberColumn = (title, unit, values, { digits = 2 } = {}) => ({
+  title,
+  unit,
+  values,
+  digits,
+});
 
 class DataTable {
   constructor(id, { empty, sortBy = null }) {
@@ -94,7 +99,9 @@ function cell(column, row) {
 
 /** Missing values go last in either direction. */
 function rowOrder(column, sign) {
-  const compare = "digits" in column ? (a, b) => (a > b) - (a < b) : naturalOrder;
+  // By the digits that show, so that the solver's rounding doesn't shuffle equal rows.
+  const shown = (value) => Math.round(value * 10 ** column.digits);
+  const compare = "digits" in column ? (a, b) => shown(a) - shown(b) || 0 : naturalOrder;
   return (j, k) => {
     const [a, b] = [column.values[j], column.values[k]];
     return a === null || b === null ? (a === null) - (b === null) : sign * compare(a, b);
