@@ -134,7 +134,7 @@ def _without_endless_profit(grid: Grid, prices: Complexes) -> Complexes:
             entries = slice(columns.indptr[k], columns.indptr[k + 1])
             supplies = np.zeros(len(prices), complex)
             supplies[columns.indices[entries]] = columns.data[entries]
-            rate, step = np.vdot(prices, supplies).real, levelled(supplies)
+            rate, step = float(np.vdot(prices, supplies).real), levelled(supplies)
             if size := np.vdot(step, supplies).real:
                 prices = prices - step * (rate - np.clip(rate, floor[k], ceiling[k])) / size
     return prices

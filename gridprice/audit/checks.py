@@ -36,7 +36,7 @@ def ac_residuals(grid: Grid, point: Point, duals: Duals) -> Residuals:
     level = grid.price_scale + largest(np.abs(duals.prices))
     best = best_response(fleet, rates, x, TOLERANCE * level).profit
     # Stiff branches magnify rounding, so a node's error is measured against its admittance too.
-    scale = price_level(grid, duals) * np.sqrt(1 + _stiffness(grid))
+    scale = _price_level(grid, duals) * np.sqrt(1 + _stiffness(grid))
     return {
         **feasibility(grid, flows, x, np.ones(grid.limits.size, bool)),
         "stationarity": largest(
@@ -124,7 +124,7 @@ def unused_value(grid: Grid, flows: Flows, x: Reals, multipliers: Complexes) -> 
     return np.asarray(np.abs(multipliers) * grid.limits.allowance(x) - used)
 
 
-def price_level(grid: Grid, duals: Duals) -> Reals:
+def _price_level(grid: Grid, duals: Duals) -> Reals:
     """At each node."""
     level = np.zeros(grid.circuit.node_count)
     np.maximum.at(level, grid.circuit.node, np.abs(duals.prices))
@@ -143,7 +143,7 @@ def _excess(grid: Grid, flows: Flows, x: Reals) -> Reals:
 def _throughput(grid: Grid, flows: Flows) -> Reals:
     circuit = grid.circuit
     ends = np.concatenate([circuit.from_bus, circuit.to_bus])
-    return 1 + summed(ends, np.abs(np.concatenate(flows.power)), len(circuit.buses))
+    return np.asarray(1 + summed(ends, np.abs(np.concatenate(flows.power)), len(circuit.buses)))
 
 
 def _stiffness(grid: Grid) -> Reals:

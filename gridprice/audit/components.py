@@ -1,7 +1,7 @@
 """The split of an AC price into energy, loss, congestion and voltage.
 
 Hold the voltage of each regulating bus, and let a slack that is spread by load balance each
-island. With J the power-flow Jacobian in the remaining states, stationarity is linear in the prices:
+island. With J the power-flow Jacobian in the other states, stationarity is linear in the prices:
 
     Jᵀ·prices = −(gradient of the limits' terms),    load-weighted mean of the real prices = energy
 
@@ -9,11 +9,11 @@ Each group of terms on the right gives its own component, by one solve with the 
 """
 
 from functools import cached_property
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 from scipy.sparse.csgraph import minimum_spanning_tree
-from scipy.sparse.linalg import SuperLU, splu
+from scipy.sparse.linalg import splu
 
 from gridprice.grid.arrays import (
     Complexes,
@@ -135,7 +135,7 @@ class Sensitivity:
         return np.asarray((slope + tie_imbalance(self._grid, only).conj() @ self._d_tie).real)
 
     @cached_property
-    def _factors(self) -> "SuperLU[np.float64] | None":
+    def _factors(self) -> Any:
         free = np.setdiff1d(np.arange(self._jacobian.shape[0]), self.regulating)
         top = beside(self._jacobian.real.T, self._jacobian[free].imag.T)
         system = stacked(top, beside(self._means, zeros(self._means.shape[0], len(free))))

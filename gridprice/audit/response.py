@@ -26,14 +26,14 @@ def earning_rates(grid: Grid, prices: Complexes) -> Reals:
 
 
 def lagrangian_rates(grid: Grid, duals: Duals) -> Reals:
-    """As earning_rates, where a violation also earns the multipliers of the limits that it eases."""
+    """As earning_rates, where a violation earns the multipliers of the limits that it eases."""
     soft = grid.limits.violation >= 0
     eased = summed(grid.limits.violation[soft], np.abs(duals.multipliers[soft]), grid.fleet.size)
-    return earning_rates(grid, duals.prices) + eased
+    return np.asarray(earning_rates(grid, duals.prices) + eased)
 
 
 def best_response(fleet: Fleet, rates: Reals, x: Reals, indifference: float) -> Response:
-    """Within `indifference` of its marginal cost, a quantity without a limit gains nothing past x."""
+    """Within `indifference` of its marginal cost, an unlimited quantity gains nothing past x."""
     pieces = fleet.pieces
     margin = rates[pieces.quantity] - pieces.b
     with np.errstate(divide="ignore", invalid="ignore"):
@@ -56,13 +56,13 @@ def best_response(fleet: Fleet, rates: Reals, x: Reals, indifference: float) -> 
 
 
 class _Plane:
-    """A pair's profit is concave on a polygon: it peaks on a side, or where its gradient is zero."""
+    """A pair's profit is concave on a polygon: it peaks on a side, or where it is level."""
 
     def __init__(self, fleet: Fleet, pair: Pair, rates: Reals) -> None:
         self._rates, self._cross = rates, pair.cross
         self._curves = [
-            Pieces(
-                *(column[fleet.first_piece[k] : fleet.last_piece[k] + 1] for column in fleet.pieces)
+            Pieces._make(
+                column[fleet.first_piece[k] : fleet.last_piece[k] + 1] for column in fleet.pieces
             )
             for k in (pair.p, pair.q)
         ]
@@ -76,7 +76,7 @@ class _Plane:
         points = [point for k in range(len(self._limits)) for point in self._along_side(k)]
         hessian, gradient, _ = self._local_profit(np.zeros(2))
         if self._cross and np.linalg.det(hessian) > 0:
-            points.append(np.linalg.solve(hessian, gradient))
+            points.append(np.linalg.solve(hessian, gradient).astype(float))
         room = self._limits + _ROUNDING * (1 + np.abs(self._limits))
         return max(self._profit(point) for point in points if (self._normals @ point <= room).all())
 

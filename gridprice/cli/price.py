@@ -105,7 +105,9 @@ def price(
 
             report.write_text(result_page(market, result), "utf-8")
         if statements:
-            lines = export.statements_csv(settle_in_cents(result, (market.schemes or ["ac"])[0]))
+            lines = export.statements_csv(
+                settle_in_cents(result, market.schemes[0] if market.schemes else "ac")
+            )
             statements.write_text("".join(lines), "utf-8", newline="")
 
 

@@ -7,10 +7,12 @@ import scipy.sparse as sp
 from numpy.typing import NDArray
 
 Reals: TypeAlias = NDArray[np.float64]
-Complexes: TypeAlias = NDArray[np.complex128]
+Complexes: TypeAlias = NDArray[Any]
+"""NumPy's stubs take a complex array times a float for a real one."""
 Indices: TypeAlias = NDArray[np.intp]
 Mask: TypeAlias = NDArray[np.bool_]
-Sparse: TypeAlias = "sp.csr_array[Any, tuple[int, int]]"
+Sparse: TypeAlias = Any
+"""A scipy.sparse.csr_array. Its stubs lose the type in nearly every product."""
 
 
 def sparse(values: Any, rows: Any, columns: Any, shape: tuple[int, int]) -> Sparse:

@@ -66,7 +66,7 @@ class Circuit:
 
     @cached_property
     def end_currents(self) -> tuple[Sparse, Sparse]:
-        """Node voltages to the current that enters each branch at its from end, and at its to end."""
+        """Node voltages to the current that enters each branch at either end."""
         yff, yft, ytf, ytt = self.two_port
         at_from = picking(self.from_node, self.node_count)
         at_to = picking(self.to_node, self.node_count)

@@ -119,7 +119,7 @@ class Fleet:
             injection=beside(self.injection, injection),
             owner=np.concatenate([self.owner, np.full(count, OPERATOR)]),
             role=np.concatenate([self.role, np.full(count, "violation")]),
-            pieces=Pieces(*map(np.concatenate, zip(self.pieces, added, strict=True))),
+            pieces=Pieces._make(map(np.concatenate, zip(self.pieces, added, strict=True))),
         )
 
     def without_costs(self, of: Mask) -> "Fleet":

@@ -70,7 +70,7 @@ class Grid:
         return np.abs(duals.multipliers) > NEGLIGIBLE_PRICE * self.price_scale
 
     def softened(self, soft: Mask, prices: Reals) -> "Grid":
-        """The `soft` limits may be exceeded at `prices`. A branch's two ends share one violation."""
+        """The `soft` limits may be exceeded at `prices`. A branch's ends share one violation."""
         limits = self.limits
         group = np.where(
             limits.is_flow, limits.element, len(self.circuit.branches) + np.arange(limits.size)

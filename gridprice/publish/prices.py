@@ -44,7 +44,7 @@ def read_prices(grid: Grid, rows: Sequence[BusPrice | ClaimedPrice]) -> Complexe
     if faults := list(coverage_faults("/prices", [row.bus for row in priced], known, live)):
         raise InputError(faults)
     given = {row.bus: complex(row.lmp or 0, row.lmp_q or 0) for row in priced}
-    return np.array([given[bus] for bus in live]) * grid.base_mva
+    return np.array([given[bus] * grid.base_mva for bus in live])
 
 
 def multiplier_tables(
@@ -78,7 +78,7 @@ def read_duals(grid: Grid, scheme: SchemeResult) -> Duals:
             for element, value in scheme.multipliers.get(kind + suffix, {}).items():
                 if element not in place:
                     raise InputError(
-                        f"the result has a multiplier for {kind} of {element}, a limit that the input lacks"
+                        f"the result prices {kind} of {element}, a limit that the input lacks"
                     )
                 m[place[element]] += direction * value
     reactive = scheme.multipliers.get("balance_q", {})

@@ -9,7 +9,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from gridprice.grid.arrays import Mask
+from gridprice.grid.arrays import Mask, largest
 from gridprice.grid.grid import Grid
 from gridprice.grid.physics import headroom
 from gridprice.grid.solution import Point
@@ -17,28 +17,28 @@ from gridprice.solvers.ac_model import AcModel
 from gridprice.solvers.ipopt import Ipopt, Iterate
 from gridprice.solvers.log import Settings, SolverLog
 
-_WATCHED_HEADROOM = 0.3
-_ROUNDS = 4
+_WATCHED_HEADROOM = 0.5
+# From a point that is further past a limit than this, a fresh start converges sooner.
+_SLIGHT_EXCESS = 0.1
 # With fewer limits than this, a second model costs more to build than it saves.
-_FEW_LIMITS = 1000
+_FEW_LIMITS = 1500
 
-_ROUGH: Settings = {"tol": 1e-2, "constr_viol_tol": 1e-1, "compl_inf_tol": 1e-1, "max_iter": 100}
+_ROUGH: Settings = {"tol": 0.1, "constr_viol_tol": 1.0, "compl_inf_tol": 1.0, "max_iter": 60}
 STAY_NEAR: Settings = {"mu_init": 1e-5, "bound_push": 1e-6, "bound_frac": 1e-6}
 """For a start that is close to a solution already."""
 
 
-def _resumed(barrier: float, push: float) -> Settings:
+def _resumed(barrier: float) -> Settings:
     pushes = ("bound_push", "bound_frac", "slack_bound_push", "slack_bound_frac", "mult_bound_push")
     return {
         "warm_start_init_point": "yes",
         "mu_init": barrier,
-        **{f"warm_start_{name}": push for name in pushes},
+        **{f"warm_start_{name}": barrier for name in pushes},
     }
 
 
-_AFTER_ROUGH = _resumed(1e-2, 1e-2)
-_AFTER_VIOLATION = _resumed(1e-3, 1e-3)
-_NEXT_INTERVAL = _resumed(1e-6, 1e-6)
+_AFTER_VIOLATION = _resumed(1e-4)
+_NEXT_INTERVAL = _resumed(1e-6)
 
 
 class Attempt(NamedTuple):
@@ -50,27 +50,32 @@ class Attempt(NamedTuple):
 
 
 def solve_ac(grid: Grid, attempt: Attempt, ipopt: Ipopt, log: SolverLog) -> Iterate:
-    start, limits = attempt.start, grid.limits
-    resumed: Settings = {}
+    def run(watched: Mask, start: Point | Iterate, settings: Settings) -> Iterate:
+        return ipopt.run(AcModel(grid, watched), start, {**attempt.settings, **settings}, log)
+
+    limits, start = grid.limits, attempt.start
+    watched = np.ones(limits.size, bool)
     if isinstance(start, Iterate):
-        watched, resumed = start.model.watched, _NEXT_INTERVAL
+        watched = start.model.watched
     elif attempt.screened and (~limits.is_voltage).sum() > _FEW_LIMITS:
-        start = ipopt.run(
-            AcModel(grid, limits.is_voltage), start, {**attempt.settings, **_ROUGH}, log
-        )
-        if not start.converged:
-            return start
-        watched, resumed = _near(grid, start), _AFTER_ROUGH
-    else:
-        watched = np.ones(limits.size, bool)
-    for rounds_left in reversed(range(_ROUNDS + 1)):
-        start = ipopt.run(AcModel(grid, watched), start, {**attempt.settings, **resumed}, log)
-        if not start.converged or not (headroom(grid, start.solution.flows)[~watched] < 0).any():
-            break
-        watched, resumed = watched | _near(grid, start) | (rounds_left == 1), _AFTER_VIOLATION
-    assert isinstance(start, Iterate)
-    return start
+        # Only its flows are used: as a start, it can lead to a worse local optimum.
+        rough = run(limits.is_voltage, start, _ROUGH)
+        watched = _near(rough) if rough.converged else watched
+    found = run(watched, start, _NEXT_INTERVAL if isinstance(start, Iterate) else {})
+    while found.converged and (excess := _unwatched_excess(found)) > 0:
+        watched = watched | _near(found)
+        if excess < _SLIGHT_EXCESS or isinstance(start, Iterate):
+            found = run(watched, found, _AFTER_VIOLATION)
+        else:
+            watched = watched | limits.is_flow
+            found = run(watched, start, {})
+    return found
 
 
-def _near(grid: Grid, iterate: Iterate) -> Mask:
+def _near(iterate: Iterate) -> Mask:
+    grid = iterate.model.grid
     return (headroom(grid, iterate.solution.flows) < _WATCHED_HEADROOM) | grid.limits.is_voltage
+
+
+def _unwatched_excess(iterate: Iterate) -> float:
+    return largest(-headroom(iterate.model.grid, iterate.solution.flows)[~iterate.model.watched])

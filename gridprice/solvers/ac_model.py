@@ -63,7 +63,7 @@ class AcModel:
             yield from (np.array(matrix.shape), matrix.indptr, matrix.indices, matrix.data)
 
     def fits(self, grid: Grid) -> bool:
-        """`grid` has the same network, variables and limits, so a solution of one can start the other."""
+        """`grid` has the same network, variables and limits, so it can start from our solution."""
 
         def layout(grid: Grid, segments: Segments) -> list[Any]:
             circuit, limits = grid.circuit, grid.limits

@@ -129,7 +129,7 @@ class _Dual:
         curved = np.flatnonzero(np.diff(programme.hessian.indptr))
         hessian = programme.hessian[:, curved]
         objective = bound @ self._y
-        v = cp.Variable(len(curved)) if len(curved) else None
+        v: Any = cp.Variable(len(curved)) if len(curved) else None
         if v is not None:
             objective += cp.quad_form(v, hessian[curved] / 2, assume_PSD=True)
 
@@ -137,7 +137,7 @@ class _Dual:
             """into @ (Hv + g + Aᵀy)."""
             linear = sp.csc_array(into @ matrix.T) @ self._y + into @ programme.gradient
             bend = into @ hessian
-            return linear + sp.csc_array(bend) @ v if bend.nnz else linear
+            return linear + sp.csc_array(bend) @ v if v is not None and bend.nnz else linear
 
         orders, counts = np.unique(programme.block_orders, return_counts=True)
         first = self._width - int(counts @ orders**2)

@@ -1,7 +1,7 @@
 """The dispatch problem over any convex model of the network."""
 
 from collections.abc import Callable
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import NamedTuple
 
 import numpy as np
@@ -44,6 +44,8 @@ class Lifting:
     product: Sparse
     power: tuple[Sparse, Sparse]
     squared_current: tuple[Sparse, Sparse]
+    trace: Reals
+    """Weights whose sum with u is the trace of the semidefinite part."""
     rows: list[Rows]
     block_orders: tuple[int, ...]
     rank: Callable[[Reals], int | None]
@@ -59,6 +61,15 @@ class Method(NamedTuple):
     scheme: SchemeName
     solver: Solver
     settings: Settings
+    margin: float = 1e-9
+    """A reward for the trace keeps Û this far inside its cone.
+
+    Without it, the solver's residual leaves Û indefinite across stiff branches, and the prices
+    prove a weaker bound than their objective.
+    """
+
+    def solve(self, programme: Programme, log: SolverLog) -> Answer:
+        return solve_conic(programme, self.scheme, self.solver, self.settings, log)
 
 
 def solve_relaxation(
@@ -71,7 +82,7 @@ def solve_relaxation(
         watched = limits.is_voltage | (headroom(grid, near) < _WATCHED_HEADROOM)
     while True:
         model = _Relaxation(grid, lifting, watched & limits.is_convex)
-        answer = solve_conic(model.programme(), *method, log)
+        answer = method.solve(model.programme(method.margin), log)
         if answer.z is None:
             return Outcome(answer.status, answer.outcome, None)
         solution = model.solution(answer, method.solver)
@@ -144,7 +155,7 @@ class _Relaxation:
         self.linear = np.flatnonzero(watched & ~limits.is_cone & ~pinned)
         self.cones = np.flatnonzero(watched & limits.is_cone)
 
-    def programme(self) -> Programme:
+    def programme(self, margin: float) -> Programme:
         circuit, market, bound = self.grid.circuit, self.market, self.grid.limits.bound
         buses = len(circuit.buses)
         shunts = picking(circuit.node, circuit.node_count, circuit.shunt.conj())
@@ -172,7 +183,9 @@ class _Relaxation:
                 for r in self.lifting.rows
             ),
         ]
-        return market.programme(rows, self.lifting.block_orders)
+        programme = market.programme(rows, self.lifting.block_orders)
+        reward = margin * np.pad(self.lifting.trace, (market.width - len(self.lifting.trace), 0))
+        return replace(programme, gradient=programme.gradient - reward)
 
     def solution(self, answer: Answer, method: str) -> Solution:
         assert answer.z is not None

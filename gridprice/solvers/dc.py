@@ -9,7 +9,7 @@ import numpy as np
 from gridprice.grid.arrays import diagonal, picking
 from gridprice.grid.grid import Grid
 from gridprice.grid.solution import Duals, Flows, Point, Solution
-from gridprice.solvers.conic import Rows, solve_conic
+from gridprice.solvers.conic import Rows
 from gridprice.solvers.convex import Dispatching, Method, Outcome
 from gridprice.solvers.log import SolverLog
 
@@ -40,7 +40,7 @@ def solve_dc(grid: Grid, method: Method, log: SolverLog) -> Outcome:
         Rows(market.on_others(ohm), circuit.shift[lines], "zero"),
         Rows(market.on_others(reference), np.zeros(reference.shape[0]), "zero"),
     ]
-    answer = solve_conic(market.programme(rows), *method, log)
+    answer = method.solve(market.programme(rows), log)
     if answer.z is None:
         return Outcome(answer.status, answer.outcome, None)
     x, others = market.split(answer.z)

@@ -1,9 +1,9 @@
 """The semidefinite relaxation, in a basis that keeps prices accurate.
 
 Each clique has its own Hermitian block X = ξξᴴ, relaxed to X ⪰ 0. With Ṽ the node voltages divided
-by a guess at them, ξ is one node's Ṽ, then (Ṽa − Ṽb) / d(a,b)^exponent for each edge of the clique's
-minimum spanning tree in the distance d. In the entries of W itself, the flow across a low
-impedance is a small difference of large numbers, and prices lose several digits.
+by a guess at them, ξ is one node's Ṽ, then (Ṽa − Ṽb) / d(a,b)^exponent for each edge of the
+clique's minimum spanning tree in the distance d. In the entries of W itself, the flow across
+a low impedance is a small difference of large numbers, and prices lose several digits.
 """
 
 from collections.abc import Sequence
@@ -69,6 +69,7 @@ def semidefinite_lifting(
         product=blocks.outer(v_from, v_to),
         power=(blocks.outer(v_from, i_from), blocks.outer(v_to, i_to)),
         squared_current=(blocks.outer(i_from, i_from).real, blocks.outer(i_to, i_to).real),
+        trace=blocks.differences_squared(),
         rows=[Rows(agreement, np.zeros(agreement.shape[0]), "zero")],
         block_orders=tuple(blocks.orders.tolist()),
         rank=blocks.rank,
@@ -133,9 +134,16 @@ class _Blocks:
         real = sparse(value, row, corner + low * order + high, shape)
         return real + sparse(1j * np.sign(j - i) * value, row, corner + high * order + low, shape)
 
+    def differences_squared(self) -> Reals:
+        """Marks the diagonal of each block but for its first entry."""
+        marks = np.zeros(self._entries)
+        marks[self._corner + self._local * (self._order + 1)] = self._local > 0
+        return marks
+
     def agreement(self) -> Sparse:
         """Neighbouring cliques agree on their overlap, written in the overlap's own basis."""
-        basis, first, second = [], [], []
+        basis: list[tuple[int, int, int, int, float]] = []
+        first, second = list[int](), list[int]()
         for clique, neighbour, shared in self._tree.overlaps:
             start = len(basis)
             for i, edge in enumerate(self._spanning_tree(shared)):

@@ -107,7 +107,7 @@ def quadratic_programme(
 
 
 def _derivatives(formula: Callable[..., Sequence[Expression]], arity: int, count: int) -> list[Any]:
-    """Functions for the outputs, their slopes by each input, and a weighted sum's second derivatives."""
+    """Functions for the outputs, their slopes, and the second derivatives of a weighted sum."""
     inputs = [ca.MX.sym(f"u{i}", count) for i in range(arity)]
     outputs = list(formula(*inputs))
     weights = [ca.MX.sym(f"w{k}", count) for k in range(len(outputs))]

@@ -12,20 +12,18 @@ import numpy as np
 
 from gridprice.grid.arrays import Indices, Reals, Sparse, diagonal, picking, stacked
 from gridprice.grid.circuit import Circuit
-from gridprice.grid.solution import Flows
 from gridprice.solvers.conic import Rows
 from gridprice.solvers.convex import RANK_TOLERANCE, Lifting
 from gridprice.solvers.starts import fitted_angles
 
 
-def branch_flow_lifting(circuit: Circuit, near: Flows | None) -> Lifting:
-    """S and ℓ are measured in units of the flows `near`, which keeps each cone well rounded."""
+def branch_flow_lifting(circuit: Circuit) -> Lifting:
+    """The variables are √|z|·S and |z|·ℓ, so the solver sees losses, not squared currents."""
     lead, pair = _leading_branches(circuit)
     nodes, count = circuit.node_count, len(lead)
     width = nodes + 3 * count
     z, is_lead = circuit.impedance, np.isin(np.arange(len(pair)), lead)
-    unit = np.ones(count) if near is None else np.maximum(np.abs(near.power[0][lead]), 1)
-    unit = np.minimum(unit, 1 / np.sqrt(np.abs(z[lead])))
+    unit = np.minimum(np.abs(z[lead]), 1) ** -0.5
     p, q, ell = (picking(nodes + k * count + np.arange(count), width) for k in range(3))
     sent, current = diagonal(unit) @ (p + 1j * q), diagonal(unit**2) @ ell
     u, w_to = picking(circuit.from_node, width, circuit.tap**-2.0), picking(circuit.to_node, width)
@@ -65,6 +63,7 @@ def branch_flow_lifting(circuit: Circuit, near: Flows | None) -> Lifting:
             diagonal(circuit.tap**-2.0) @ (squared + half @ half @ u - 2 * half @ series.imag),
             squared + half @ half @ w_to + 2 * half @ arriving.imag,
         ),
+        trace=np.repeat([0.0, 1.0], [width - count, count]),
         rows=[
             Rows(u[lead] - drop - w_to[lead], np.zeros(count), "zero"),
             Rows(cone, np.zeros(4 * count), "second_order", 4),

@@ -47,7 +47,7 @@ def flat_start(grid: Grid) -> Point:
 
 
 def random_start(grid: Grid, random: np.random.Generator) -> Point:
-    """Outputs anywhere in their ranges, and voltages disturbed by a spread that is itself random."""
+    """Outputs anywhere in their ranges, and voltages disturbed by a random spread."""
     centre, (low, high) = no_load_start(grid), grid.voltage_band
     lower, upper = _reach(grid)
     spread = random.uniform(0, 1)

@@ -1,4 +1,4 @@
-"""When the usual starts fail: prove that no dispatch exists or find one, and name what must give."""
+"""When the usual starts fail: find a dispatch or prove there is none, and name what must give."""
 
 from contextlib import suppress
 
@@ -89,7 +89,8 @@ def _capacity_count(grid: Grid) -> str | None:
             if region.any()
             else ""
         )
-        return f"the demand of {demand[k] * base:.6g} MW{where} is above the {capacity[k] * base:.6g} MW on offer"
+        wanted, offered = demand[k] * base, capacity[k] * base
+        return f"the demand of {wanted:.6g} MW{where} is above the {offered:.6g} MW on offer"
     return None
 
 

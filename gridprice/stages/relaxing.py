@@ -9,7 +9,7 @@ from gridprice.audit.bound import lower_bound
 from gridprice.audit.checks import Residuals, dc_residuals, failures, relaxation_residuals
 from gridprice.budget import Budget
 from gridprice.grid.grid import Grid
-from gridprice.grid.solution import Duals, Solution
+from gridprice.grid.solution import Duals, Flows, Solution
 from gridprice.model.scenario import SchemeName
 from gridprice.publish.prices import pruned
 from gridprice.solvers.chordal import TooDenseError, clique_tree
@@ -69,6 +69,10 @@ class Relaxer:
             return replace(best, status="failed", reason="memory ran out")
         return best
 
+    @property
+    def _flows(self) -> Flows | None:
+        return self.near.flows if self.near else None
+
     def _judged(self, scheme: SchemeName, outcome: Outcome) -> Relaxed:
         if outcome.status == "infeasible" and scheme == "dc":
             return Relaxed("failed", "the linear model has no dispatch within the limits")
@@ -93,7 +97,7 @@ class Relaxer:
             tree = clique_tree(circuit, order := largest_order(memory))
         except TooDenseError:
             raise _SkippedError(
-                f"a clique of more than {order} buses would pass the memory limit of {memory:.0f} MB"
+                f"a clique of over {order} buses would pass the memory limit of {memory:.0f} MB"
             ) from None
         need = estimate(tree)
         if need.memory_mb > memory or need.seconds > seconds:
@@ -120,16 +124,18 @@ class Relaxer:
                 solve_relaxation,
                 self.grid,
                 lifting,
-                self.near and self.near.flows,
+                self._flows,
                 method,
                 self.log,
             )
 
     def _second_order(self) -> Iterator[Solve]:
-        flows = self.near.flows if self.near else None
-        for near, method in zip((flows, None, flows), _methods("socp"), strict=True):
-            lifting = branch_flow_lifting(self.grid.circuit, near)
-            yield partial(solve_relaxation, self.grid, lifting, near, method, self.log)
+        lifting = branch_flow_lifting(self.grid.circuit)
+        # This model is cheap enough to carry every limit.
+        return (
+            partial(solve_relaxation, self.grid, lifting, None, m, self.log)
+            for m in _methods("socp")
+        )
 
     def _linear(self) -> Iterator[Solve]:
         return (partial(solve_dc, self.grid.linearised(), m, self.log) for m in _methods("dc"))
@@ -138,7 +144,7 @@ class Relaxer:
 def _methods(scheme: SchemeName) -> list[Method]:
     return [
         Method(scheme, "clarabel", {}),
-        Method(scheme, "clarabel", _STEADY),
+        Method(scheme, "clarabel", _STEADY, 1e-8),
         Method(scheme, "scs", _BRIEF_SCS),
     ]
 
