@@ -45,6 +45,10 @@ class Client:
     def __init__(
         self, url: str = "http://127.0.0.1:8000", key: str | None = None, retry_s: float = 30
     ) -> None:
+        # Checked here, because the HTTP library's own complaint would quote the key.
+        key = (key or "").strip()
+        if not (key.isascii() and key.isprintable()):
+            raise ServiceError("the key has characters that no key has")
         self._retry_s = retry_s
         self._http = httpx.Client(
             base_url=url,

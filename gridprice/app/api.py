@@ -20,6 +20,7 @@ from gridprice.app.gate import Gate
 from gridprice.app.jobs import routes as jobs
 from gridprice.app.monitoring import routes as monitoring
 from gridprice.app.networks import routes as networks
+from gridprice.app.reports import routes as reports
 from gridprice.app.results import routes as results
 from gridprice.app.service import Service
 from gridprice.app.webhooks import described
@@ -46,7 +47,7 @@ def create_app(service: Service) -> FastAPI:
         swagger_ui_parameters={"defaultModelsExpandDepth": 0, "validatorUrl": None},
     )
     app.state.service = service
-    for feature in (networks, jobs, results, batches, audits, webhooks, monitoring):
+    for feature in (networks, jobs, results, batches, audits, reports, webhooks, monitoring):
         app.include_router(feature.router)
     handle_errors(app)
     app.add_middleware(Gate, service=service)

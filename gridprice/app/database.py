@@ -61,6 +61,12 @@ class Database:
                 connection.execute(sa.select(sa.func.pg_advisory_xact_lock(lock.value)))
             yield connection
 
+    def checkpoint(self) -> None:
+        """Move SQLite's write-ahead log into the database, so that the one file holds it all."""
+        if self._sqlite:
+            with self.read() as connection:
+                connection.exec_driver_sql("PRAGMA wal_checkpoint(TRUNCATE)")
+
     def close(self) -> None:
         self._engine.dispose()
 

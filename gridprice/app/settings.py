@@ -75,8 +75,3 @@ class Settings(BaseSettings):
         if self.broker_url is None:
             raise SetupError("set GRIDPRICE_BROKER_URL, or use `gridprice serve`")
         return self.broker_url
-
-    def make_data_dir(self) -> Path:
-        # Private, because the database in it holds offers and webhook secrets.
-        self.data_dir.mkdir(mode=0o700, parents=True, exist_ok=True)
-        return self.data_dir.resolve()

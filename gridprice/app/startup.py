@@ -2,6 +2,7 @@
 
 import os
 import socket
+from pathlib import Path
 
 from pydantic import ValidationError
 
@@ -28,7 +29,9 @@ def read_settings() -> Settings:
 def migrated_database(settings: Settings) -> Database:
     """The database, created or upgraded as needed."""
     if settings.database_url is None:
-        settings.make_data_dir()
+        # Private, because it holds offers and webhook secrets.
+        settings.data_dir.mkdir(mode=0o700, parents=True, exist_ok=True)
+        Path(str(settings.database().database)).touch(mode=0o600)
     database = Database(settings.database())
     with database.write(Lock.MIGRATION) as connection:
         migrations.upgrade(connection)

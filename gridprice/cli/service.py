@@ -78,6 +78,8 @@ def serve(
         if demo:
             threading.Thread(target=show_demo, args=[url], daemon=True).start()
         stack.run(settings, listener, workers)
+        database.checkpoint()
+        database.close()
 
 
 @app.command(rich_help_panel=PANEL)
@@ -100,6 +102,8 @@ def api(
         else:
             listener = socket.socket(fileno=fd)
             listener.set_inheritable(False)
+        # As -P, for the processes that read large documents.
+        os.environ["PYTHONSAFEPATH"] = "1"
         Server(service).run([listener])
 
 

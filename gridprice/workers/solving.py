@@ -3,6 +3,7 @@
 import os
 import signal
 import socket
+import warnings
 from contextlib import suppress
 from functools import cache
 from typing import Any
@@ -36,6 +37,8 @@ def run(settings: Settings, concurrency: int) -> int:
         broker_connection_retry_on_startup=True,
         broker_connection_max_retries=None,
     )
+    # Its advice is an option of Celery's own command, which users of gridprice don't have.
+    warnings.filterwarnings("ignore", "You're running the worker with superuser privileges")
     signal.signal(_HAND_BACK, signal.SIG_IGN)
     worker = app.Worker(
         hostname=f"solve-{os.getpid()}@{socket.gethostname()}",

@@ -74,7 +74,7 @@ def _job(row: Row) -> Job:
     parts = ["input"]
     if row.status == "succeeded":
         parts += ["result", "prices", "audit", "statements"]
-    if row.status == "succeeded" or (row.error and row.error["code"] != "invalid_input"):
+    if row.status in ("succeeded", "failed"):
         parts.append("report")
     path = f"/v1/jobs/{row.id}"
     links = {"self": path} | {part: f"{path}/{part}" for part in parts}
