@@ -1,0 +1,16 @@
+FROM python:3.11-slim AS build
+WORKDIR /source
+COPY pyproject.toml constraints.txt README.md LICENSE ./
+COPY gridprice gridprice
+RUN python -m venv /opt/gridprice \
+    && /opt/gridprice/bin/pip install --no-cache-dir --constraint constraints.txt .
+
+FROM python:3.11-slim
+RUN useradd --uid 10001 --create-home gridprice
+COPY --from=build /opt/gridprice /opt/gridprice
+ENV PATH=/opt/gridprice/bin:$PATH
+USER 10001
+WORKDIR /home/gridprice
+EXPOSE 8000
+ENTRYPOINT ["gridprice"]
+CMD ["api", "--host", "0.0.0.0"]
