@@ -189,8 +189,10 @@ def _findings(rows: list[_Row], cleared: list[_Row]) -> Iterator[Finding]:
         detail = "The operator collects at least what it pays out, before side payments."
         yield Finding("Operator's revenue", "Always adequate", [detail], "good")
     if owing := _lacking(cleared, "equilibrium"):
-        detail = f"Somebody gains by leaving the dispatch in {owing}."
-        yield Finding("Side payments", "Owed", [detail], "caution")
+        sums = [figures.side_payments for row in cleared for figures in row.schemes.values()]
+        most = "has no limit" if None in sums else f"is {amount(max(s or 0 for s in sums))} $/h"
+        said = [f"Somebody gains by leaving the dispatch in {owing}.", f"The largest sum {most}."]
+        yield Finding("Side payments", "Owed", said, "caution")
     else:
         yield Finding(
             "Side payments", "None owed", ["Nobody gains by leaving the dispatch."], "good"

@@ -33,11 +33,11 @@ function series(name, y, { color, dash = "solid", symbol = "circle", width = 2 }
       opacity: 1,
       line: { color, width: 1 },
     },
-    hovertemplate: "%{y:,.6~r} · %{text}",
+    hovertemplate: across.kind === "position" ? "%{y:,.4~f} · %{text}" : "%{y:,.4~f}",
   };
 }
 
-function chart(id, title, traces) {
+function chart(id, title, traces, yaxis = {}) {
   const ticks = across.kind === "position" && labels.length <= MOST_NAMED_ITEMS;
   const failed = across.kind === "time" ? [] : across.x.filter((_, k) => items.cost[k] === null);
   const crosses = {
@@ -56,7 +56,7 @@ function chart(id, title, traces) {
       zeroline: false,
       ...(ticks && namedTicks(items.label, 1)),
     }),
-    yaxis: axis(title),
+    yaxis: axis(title, yaxis),
     yaxis2: { overlaying: "y", visible: false, range: [0, 1], fixedrange: true },
   });
 }
@@ -69,7 +69,7 @@ function showCosts() {
   chart("cost", "Cost ($/h)", lines("objective"));
   const gaps = lines("gap");
   byId("gap").hidden = !gaps.length;
-  if (gaps.length) chart("gap", "Gap to AC cost ($/h)", gaps);
+  if (gaps.length) chart("gap", "Gap to AC cost ($/h)", gaps, AT_LEAST_A_CENT);
 }
 
 function priceSeries({ buses, lowest, mean, highest }) {

@@ -101,7 +101,7 @@ function showComponents(ids, prices) {
     barmode: "relative",
     bargap: buses.length < 8 ? 0.7 : 0.25,
     xaxis: axis("Buses, in order of price", namedTicks(buses.map((k) => ids[k]))),
-    yaxis: axis("Price less energy ($/MWh)"),
+    yaxis: axis("Price less energy ($/MWh)", AT_LEAST_A_CENT),
   });
 }
 

@@ -5,29 +5,30 @@ const HEAT = ["#fff3b0", "#fdc35f", "#f5843c", "#d7402f", "#96184a", "#45104f"];
 const SIGNED = ["#01665e", "#5ab4ac", "#f3f1ea", "#ee9250", "#a8231c"];
 const COLOUR_TICKS = 5;
 
-// A value is off the scale if, with `share` of the values set aside at each end, it lies more than
-// `widths` times the range of the rest outside that range: a stray bus, or a pocket of scarcity.
-const FENCES = [
-  { share: 0.03, widths: 0.25 },
-  { share: 0.2, widths: 25 },
-];
+const TRIMMED_SHARE = 0.03;
+// Lost load sets prices hundreds of times the usual ones, often at more than a few buses.
+const SCARCITY_FACTOR = 20;
 
-/** The range of the sorted values that lie within a fence. */
-function fencedRange(sorted, resolution, { share, widths }) {
-  const trimmed = sorted.length < 5 ? 0 : Math.ceil(share * sorted.length);
+/** The range of sorted values, without the few that lie far from all others. */
+function bulkRange(sorted, resolution) {
+  const trimmed = sorted.length < 5 ? 0 : Math.ceil(TRIMMED_SHARE * sorted.length);
   const [low, high] = [sorted[trimmed], sorted.at(-1 - trimmed)];
   // Where the rest are all alike, the few are all that there is to see.
-  const reach = high - low < resolution ? Infinity : widths * (high - low);
+  const reach = high - low < resolution ? Infinity : 0.25 * (high - low);
   return [sorted.find((v) => v >= low - reach), sorted.findLast((v) => v <= high + reach)];
+}
+
+function withoutScarcity(sorted, resolution) {
+  const median = sorted[sorted.length >> 1];
+  const usual = sorted.filter((value) => value <= SCARCITY_FACTOR * Math.max(median, 10));
+  return usual.at(-1) - usual[0] < resolution ? sorted : usual;
 }
 
 /** Plotly's marker settings for a layer, and how many values lie beyond the scale's ends. */
 function colourScale({ values, unit, signed, digits }) {
   const sorted = Float64Array.from(values.filter((value) => value !== null)).sort();
   const resolution = 10 ** -digits;
-  const ranges = FENCES.map((fence) => fencedRange(sorted, resolution, fence));
-  let low = Math.max(...ranges.map((range) => range[0]));
-  let high = Math.min(...ranges.map((range) => range[1]));
+  let [low, high] = bulkRange(withoutScarcity(sorted, resolution), resolution);
   if (signed) {
     high = Math.max(-low, high);
     low = -high;

@@ -90,11 +90,12 @@ class NetworkMap {
   /** One bus for each cell of a grid over the view: the one whose value stands out most. */
   thinned(inView) {
     const { buses, layer, scale, view } = this;
-    const cells = Math.floor(Math.sqrt(MOST_BUSES));
-    const cell = (value, [low, high]) => Math.floor((cells * (value - low)) / (high - low));
+    const rows = Math.floor(Math.sqrt(MOST_BUSES / 2));
+    const cell = (value, [low, high], cells) => Math.floor((cells * (value - low)) / (high - low));
     const middle = scale && (scale.settings.cmin + scale.settings.cmax) / 2;
     const standing = (k) => (layer ? Math.abs((layer.values[k] ?? middle) - middle) : 0);
-    const cellOf = (k) => `${cell(buses.x[k], view[0])} ${cell(buses.y[k], view[1])}`;
+    const cellOf = (k) =>
+      `${cell(buses.x[k], view[0], 2 * rows)} ${cell(buses.y[k], view[1], rows)}`;
     return Array.from(grouped(inView, cellOf).values(), (group) =>
       group.reduce((best, k) => (standing(k) > standing(best) ? k : best)),
     );
@@ -163,7 +164,7 @@ class NetworkMap {
       mode: "markers+text",
       text: members.map(textOf),
       textposition,
-      textfont: { color, size: size > 18 ? 12 : 10, shadow: "0 0 3px white, 0 0 3px white" },
+      textfont: { color, size: size > 18 ? 12 : 10 },
       // An unseen marker holds the text clear of the bus and its ring.
       marker: { size: (size > 18 ? 1.3 : 1) * size, opacity: 0 },
     });

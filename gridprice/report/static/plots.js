@@ -8,6 +8,8 @@ const SCHEME_STYLES = {
   socp: { color: "#0072b2", dash: "dot", symbol: "square-open" },
   dc: { color: "#009e73", dash: "dashdot", symbol: "x-thin-open" },
 };
+// For an axis whose values may all be zero, but for the solver's rounding.
+const AT_LEAST_A_CENT = { autorangeoptions: { include: [0, 0.01] } };
 
 /** Plotly reads tags and entities in every label, so each name from a user passes through here. */
 function literal(text) {
