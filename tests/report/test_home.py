@@ -15,7 +15,7 @@ from tests.report.pages import Tab, assert_no_injected_markup
 from tests.service.cases import ENDLESS, batch_of, case, case_path, one_bus
 from tests.service.processes import GRIDPRICE, Process, connect, environment
 
-pytestmark = pytest.mark.browser
+pytestmark = [pytest.mark.browser, pytest.mark.slow]
 
 
 @pytest.fixture(scope="module")
