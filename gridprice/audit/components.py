@@ -155,13 +155,17 @@ def _regulating_buses(grid: Grid) -> Indices:
         np.arange(len(circuit.reference)), circuit.island[circuit.node[buses]]
     )
     buses = np.append(buses, np.flatnonzero(np.isin(circuit.node, circuit.reference[unregulated])))
+    # Choosing by id keeps the split the same in whatever order a file lists its elements.
+    buses = buses[np.argsort([circuit.buses[k].id for k in buses.tolist()])]
     return buses[np.unique(circuit.node[buses], return_index=True)[1]]
 
 
 def _tie_forest(grid: Grid) -> Indices:
     """Positions among the ties of some that join each node's buses without a loop."""
     circuit, buses = grid.circuit, len(grid.circuit.buses)
-    a, b = circuit.from_bus[circuit.is_tie], circuit.to_bus[circuit.is_tie]
+    ties = np.flatnonzero(circuit.is_tie)
+    by_id = np.argsort([circuit.branches[k].id for k in ties.tolist()])
+    a, b = circuit.from_bus[ties[by_id]], circuit.to_bus[ties[by_id]]
     _, distinct = np.unique(np.minimum(a, b) * buses + np.maximum(a, b), return_index=True)
     numbered = sparse(distinct + 1.0, a[distinct], b[distinct], (buses, buses))
-    return minimum_spanning_tree(numbered).data.astype(np.intp) - 1
+    return by_id[minimum_spanning_tree(numbered).data.astype(np.intp) - 1]

@@ -4,6 +4,7 @@ The solvers use the branch-flow form instead. Checking their answers here theref
 equations as well as their convergence.
 """
 
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
@@ -55,6 +56,17 @@ def limit_values(grid: Grid, flows: Flows) -> Complexes:
         at = at_end & limits.is_current
         g[at] = flows.squared_current[end][limits.element[at]] / (2 * limits.setting[at])
     return g
+
+
+def with_violations(grid: Grid, point: Point) -> Point:
+    """Each soft limit's violation set to exactly what the voltages need."""
+    limits, x = grid.limits, point.x.copy()
+    if not (soft := limits.violation >= 0).any():
+        return point
+    over = limits.measured(limit_values(grid, flows_at(grid.circuit, point))) - limits.bound
+    x[limits.violation[soft]] = 0
+    np.maximum.at(x, limits.violation[soft], over[soft])
+    return replace(point, x=x)
 
 
 def readings(grid: Grid, flows: Flows) -> Reals:

@@ -21,8 +21,8 @@ from gridprice.model.faults import Finding, duplicates, id_set, ids_in, unknown,
 from gridprice.model.offers import Cost
 from gridprice.model.ranges import operating_range
 
-Voltage = Annotated[float, Field(strict=True, allow_inf_nan=False, ge=0, le=100)]
-Angle = Annotated[float, Field(strict=True, allow_inf_nan=False, ge=-360, le=360)]
+Voltage = Annotated[float, Field(strict=True, ge=0, le=100)]
+Angle = Annotated[float, Field(strict=True, ge=-360, le=360)]
 
 
 class Bus(Document):

@@ -8,7 +8,7 @@ import numpy as np
 from gridprice.grid.arrays import Complexes, Reals
 from gridprice.grid.fleet import OPERATOR
 from gridprice.grid.grid import Grid
-from gridprice.grid.physics import flows_at, limit_values
+from gridprice.grid.physics import with_violations
 from gridprice.grid.solution import Point, Solution
 from gridprice.model.faults import Fault, InputError
 from gridprice.model.network import Branch, DcLine
@@ -146,11 +146,8 @@ def read_dispatch(grid: Grid, dispatch: Dispatch | ClaimedDispatch) -> Stated:
     _, first = np.unique(circuit.node, return_index=True)
     entering = np.array([_end_powers(branches[tie])[0] for tie in ties], complex) / base
     charging = (0.5j * circuit.charging * vm[circuit.from_bus] ** 2)[circuit.is_tie]
-    point = Point(x, vm[first], np.radians(va[first]), entering + charging)
-    soft = grid.limits.violation >= 0
-    over = grid.limits.measured(limit_values(grid, flows_at(circuit, point))) - grid.limits.bound
-    np.maximum.at(x, grid.limits.violation[soft], over[soft])
-    return Stated(x, supplied, vm * np.exp(1j * np.radians(va)), point)
+    point = with_violations(grid, Point(x, vm[first], np.radians(va[first]), entering + charging))
+    return Stated(point.x, supplied, vm * np.exp(1j * np.radians(va)), point)
 
 
 def coverage_faults(

@@ -26,7 +26,7 @@ def pruned(grid: Grid, duals: Duals) -> Duals:
 
     What remains is what gets checked and published.
     """
-    kept = np.abs(duals.multipliers) > 1e-8 * grid.price_scale
+    kept = np.abs(duals.multipliers) > 1e-9 * grid.price_scale
     return Duals(duals.prices, duals.multipliers * kept)
 
 

@@ -67,7 +67,8 @@ def solve_ac(grid: Grid, attempt: Attempt, ipopt: Ipopt, log: SolverLog) -> Iter
         if excess < _SLIGHT_EXCESS or isinstance(start, Iterate):
             found = run(watched, found, _AFTER_VIOLATION)
         else:
-            watched = watched | limits.is_flow
+            angles_matter = (_near(found) & limits.is_angle).any()
+            watched = watched | limits.is_flow | angles_matter
             found = run(watched, start, {})
     return found
 

@@ -18,10 +18,10 @@ from gridprice.grid.arrays import (
     stacked,
     zeros,
 )
-from gridprice.grid.circuit import Circuit
 from gridprice.grid.grid import Grid
-from gridprice.grid.physics import flows_at, limit_values
+from gridprice.grid.physics import flows_at, limit_values, with_violations
 from gridprice.grid.solution import Duals, Point, Solution
+from gridprice.solvers.polar import Lines, constant, end_powers, squared_currents, tie_powers
 from gridprice.solvers.segments import Segments, segments_of
 from gridprice.solvers.separable import Expression, Terms
 
@@ -30,7 +30,7 @@ class AcModel:
     """Variables: angles, magnitudes, tie flows (P, then Q), offer segments.
 
     Constraints: real balances, reactive balances, the `watched` limits, capability cuts. Hard
-    voltage limits are bounds on variables instead.
+    voltage limits are bounds on variables instead, and hard angle limits are ±(θf − θt) ≤ ±limit.
     """
 
     def __init__(self, grid: Grid, watched: Mask) -> None:
@@ -38,6 +38,7 @@ class AcModel:
         self.grid, self.watched = grid, watched
         self.segments = segments_of(grid.fleet, grid.price_scale)
         self.is_bound = limits.is_voltage & (limits.violation < 0)
+        self.is_difference = limits.is_angle & (limits.violation < 0)
         self.rows = np.flatnonzero(watched & ~self.is_bound)
         self.ties = np.flatnonzero(circuit.is_tie)
         self._nodes, self._buses = circuit.node_count, len(circuit.buses)
@@ -95,8 +96,7 @@ class AcModel:
         carried -= picking(circuit.to_bus[self.ties], self._buses)
         tie_p, tie_q = self._tie_flows(np.arange(len(self.ties)))
         supplied = grid.injection @ self.segments.total @ s
-        # An angle limit is linear here: ±(θf − θt) − violation ≤ ±limit.
-        at = self.rows[limits.is_angle[self.rows]]
+        at = self.rows[self.is_difference[self.rows]]
         angles = self._limit_rows(at, limits.sign[at]).T @ self._angle_across(limits.element[at])
         at = self.rows[~limits.is_cone[self.rows]]
         angles -= self._limit_rows(at).T @ self._violations(at)
@@ -112,11 +112,12 @@ class AcModel:
         lines = np.flatnonzero(~circuit.is_tie)
         ends = (circuit.from_bus[lines], circuit.to_bus[lines])
         yield Terms(
-            partial(_end_powers, _Lines(circuit, lines)),
+            partial(end_powers, Lines(circuit, lines)),
             self._line_inputs(lines),
             [picking(bus + part, self.height) for bus in ends for part in (0, self._buses)],
         )
         yield self._squared_voltage_terms()
+        yield self._soft_angle_terms()
         flows = self.rows[limits.is_flow[self.rows]]
         on_tie = circuit.is_tie[limits.element[flows]]
         for end, at_end in enumerate((limits.of("flow_from"), limits.of("flow_to"))):
@@ -140,7 +141,7 @@ class AcModel:
         limits = self.grid.limits
         fixed = self.grid.injection @ self.segments.offset - self.grid.demand
         bound = np.select(
-            [limits.is_angle, limits.is_cone], [limits.sign * limits.setting, 0.0], limits.bound
+            [self.is_difference, limits.is_cone], [limits.sign * limits.setting, 0.0], limits.bound
         )
         upper = np.concatenate([fixed.real, fixed.imag, bound[self.rows], self.segments.cut_limits])
         return np.where(np.arange(self.height) < 2 * self._buses, upper, -np.inf), upper
@@ -156,7 +157,9 @@ class AcModel:
         va, vm, tie_p, tie_q, s = np.split(
             z, np.cumsum([self._nodes, self._nodes, len(self.ties), len(self.ties)])
         )
-        point = Point(self.segments.quantities(s), vm, va, tie_p + 1j * tie_q)
+        point = with_violations(
+            grid, Point(self.segments.quantities(s), vm, va, tie_p + 1j * tie_q)
+        )
         flows = flows_at(circuit, point)
         m = np.zeros(limits.size, complex)
         m[self.rows] = np.maximum(row_duals[2 * self._buses :][: len(self.rows)], 0)
@@ -165,7 +168,7 @@ class AcModel:
         m[at] = np.maximum(limits.sign[at] * bound_duals[self._nodes + node], 0) / (2 * vm[node])
         at = limits.is_cone
         m[at] *= limit_values(grid, flows)[at] / limits.setting[at]
-        at = limits.is_angle
+        at = self.is_difference
         m[at] /= np.abs(flows.product[limits.element[at]])
         prices = row_duals[: self._buses] + 1j * row_duals[self._buses : 2 * self._buses]
         duals = Duals(prices * grid.price_scale, m * grid.price_scale)
@@ -188,10 +191,20 @@ class AcModel:
         nodes = np.flatnonzero(np.diff(weights.indptr))
         return Terms(lambda vm: [vm * vm], [self._magnitudes(nodes)], [weights[nodes]])
 
+    def _soft_angle_terms(self) -> Terms:
+        limits = self.grid.limits
+        at = self.rows[(limits.is_angle & ~self.is_difference)[self.rows]]
+        setting, branches = constant(limits.setting[at]), limits.element[at]
+        return Terms(
+            lambda u, v, angle: [u * v * ca.sin(angle - setting)],
+            self._line_inputs(branches),
+            [self._limit_rows(at, limits.sign[at] * self.grid.circuit.tap[branches])],
+        )
+
     def _flow_limit_terms(self, at: Indices, end: int, is_tie: bool) -> Terms:
         circuit, limits = self.grid.circuit, self.grid.limits
-        branches, rating = limits.element[at], _constant(limits.setting[at])
-        lines = _Lines(circuit, branches)
+        branches, rating = limits.element[at], constant(limits.setting[at])
+        lines = Lines(circuit, branches)
         if is_tie:
             vm = self._magnitudes(circuit.from_node[branches])
             inputs = [*self._tie_flows(np.searchsorted(self.ties, branches)), vm]
@@ -205,8 +218,8 @@ class AcModel:
             u: Expression, v: Expression, w: Expression, over: Expression = 0
         ) -> list[Expression]:
             if is_current:
-                return [_squared_currents(lines, u, v, w)[end] / (2 * rating)]
-            p, q = (_tie_powers if is_tie else _end_powers)(lines, u, v, w)[2 * end : 2 * end + 2]
+                return [squared_currents(lines, u, v, w)[end] / (2 * rating)]
+            p, q = (tie_powers if is_tie else end_powers)(lines, u, v, w)[2 * end : 2 * end + 2]
             return [(p * p + q * q - (rating + over) ** 2) / (2 * rating) if is_cone else p]
 
         return Terms(formula, inputs, [self._limit_rows(at)])
@@ -243,54 +256,3 @@ class AcModel:
 
     def _limit_rows(self, at: Indices, weights: Reals | float = 1.0) -> Sparse:
         return picking(self._row_of(at), self.height, weights)
-
-
-def _constant(values: Reals) -> Expression:
-    return ca.MX(ca.DM(values.tolist()))
-
-
-class _Lines:
-    """Branch parameters as CasADi constants."""
-
-    def __init__(self, circuit: Circuit, branches: Indices) -> None:
-        y = circuit.admittance[branches]
-        self.g, self.b = _constant(y.real), _constant(y.imag)
-        self.charging = _constant(circuit.charging[branches] / 2)
-        self.tap, self.shift = _constant(circuit.tap[branches]), _constant(circuit.shift[branches])
-
-
-def _series_powers(
-    line: _Lines, u: Expression, v: Expression, angle: Expression
-) -> list[Expression]:
-    """Power into the series impedance at each end: conj(y)·(u² − u·v·e^{±jδ}), u = |Vf| / tap.
-
-    1 − cos δ is written 2 sin²(δ/2), which loses no digits across a low impedance.
-    """
-    delta, uv, drop = angle - line.shift, u * v, u - v
-    across, bend = uv * ca.sin(delta), 2 * uv * ca.sin(delta / 2) ** 2
-    at_from, at_to = bend + u * drop, bend - v * drop
-    g_across, b_across = line.g * across, line.b * across
-    return [
-        line.g * at_from - b_across,
-        -(line.b * at_from + g_across),
-        line.g * at_to + b_across,
-        g_across - line.b * at_to,
-    ]
-
-
-def _end_powers(line: _Lines, u: Expression, v: Expression, angle: Expression) -> list[Expression]:
-    p_from, q_from, p_to, q_to = _series_powers(line, u, v, angle)
-    return [p_from, q_from - line.charging * u * u, p_to, q_to - line.charging * v * v]
-
-
-def _tie_powers(tie: _Lines, p: Expression, q: Expression, vm: Expression) -> list[Expression]:
-    charging = tie.charging * vm * vm
-    return [p, q - charging, -p, -q - charging]
-
-
-def _squared_currents(
-    line: _Lines, u: Expression, v: Expression, angle: Expression
-) -> list[Expression]:
-    """|I|² = |S|² / |V|² at each end."""
-    p_from, q_from, p_to, q_to = _end_powers(line, u, v, angle)
-    return [(p_from**2 + q_from**2) / (u * line.tap) ** 2, (p_to**2 + q_to**2) / v**2]

@@ -61,7 +61,9 @@ class Elastic:
             ),
         )
         prices = np.select([limits.is_voltage, limits.is_angle], [_VOLTAGE, _ANGLE], _FLOW)
-        self.grid = replace(grid, fleet=slack).softened(limits.violation < 0, prices)
+        self.grid = replace(grid, fleet=slack).softened(
+            (limits.violation < 0) & limits.is_convex, prices
+        )
 
     def without_slack(self, point: Point) -> Point:
         return replace(point, x=point.x[: self.hard.fleet.size])
