@@ -8,9 +8,6 @@ from importlib import import_module
 from typing import TYPE_CHECKING, Any
 
 if TYPE_CHECKING:
-    from gridprice.audit.explain import explain
-    from gridprice.audit.statements import statements
-    from gridprice.audit.verify import verify
     from gridprice.clearing import Session, clear
     from gridprice.client import Client
     from gridprice.formats.market import read_market
@@ -19,6 +16,9 @@ if TYPE_CHECKING:
     from gridprice.model.market import Market
     from gridprice.model.network import Network
     from gridprice.model.result import Result
+    from gridprice.review.explain import explain
+    from gridprice.review.statements import statements
+    from gridprice.review.verify import verify
 
 __all__ = [
     "ClearingError",
@@ -44,10 +44,10 @@ _HOMES = {
     "Result": "model.result",
     "Session": "clearing",
     "clear": "clearing",
-    "explain": "audit.explain",
+    "explain": "review.explain",
     "read_market": "formats.market",
-    "statements": "audit.statements",
-    "verify": "audit.verify",
+    "statements": "review.statements",
+    "verify": "review.verify",
 }
 
 

@@ -5,6 +5,7 @@ from typing import Any, NamedTuple
 from gridprice.formats.matpower.case import Case
 from gridprice.formats.matpower.elements import network_of
 from gridprice.formats.network import read_content
+from gridprice.model.collector import collector_paused
 from gridprice.model.faults import parse
 from gridprice.model.market import Market
 
@@ -14,6 +15,7 @@ class MarketFile(NamedTuple):
     warnings: tuple[str, ...]
 
 
+@collector_paused()
 def read_market(data: bytes, **changes: Any) -> MarketFile:
     """`changes` are raw JSON fields that replace the file's own; options are merged by key."""
     content = read_content(data)

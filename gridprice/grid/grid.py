@@ -11,6 +11,7 @@ from gridprice.grid.circuit import Circuit, build_circuit
 from gridprice.grid.fleet import Fleet, build_fleet
 from gridprice.grid.limits import Limits, build_limits
 from gridprice.grid.solution import Duals
+from gridprice.model.collector import collector_paused
 from gridprice.model.network import Network
 from gridprice.model.scenario import Options
 
@@ -92,6 +93,7 @@ class Grid:
         )
 
 
+@collector_paused()
 def build_grid(network: Network, options: Options) -> Grid:
     """`network` is a market's effective network."""
     base, penalties = _natural_base(network), options.penalties

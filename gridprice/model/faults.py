@@ -8,6 +8,7 @@ from pydantic import BaseModel, ValidationError
 from pydantic_core import ErrorDetails, InitErrorDetails, PydanticCustomError
 
 from gridprice.model.base import Document
+from gridprice.model.collector import collector_paused
 
 Location = tuple[str | int, ...]
 Finding = tuple[Location, str]
@@ -67,6 +68,7 @@ class TooLargeError(InputError):
     """The input is past a stated size limit."""
 
 
+@collector_paused()
 def parse(model: type[Model], data: Any) -> Model:
     """Validate decoded JSON, or raise an InputError that names every fault."""
     try:
@@ -119,8 +121,8 @@ def ids_in(data: Any, table: str, field: str = "id") -> Iterator[tuple[Location,
     """The well-formed ids in one column of a table, which itself need not be valid."""
     rows = member(data, table)
     for index, row in enumerate(rows if isinstance(rows, list | tuple) else ()):
-        value = member(row, field)
-        if isinstance(value, str | int | float):
+        value = row.get(field) if type(row) is dict else member(row, field)
+        if type(value) is str or isinstance(value, str | int | float):
             yield (table, index, field), str(value)
 
 

@@ -28,17 +28,17 @@ STAY_NEAR: Settings = {"mu_init": 1e-5, "bound_push": 1e-6, "bound_frac": 1e-6}
 """For a start that is close to a solution already."""
 
 
-def _resumed(barrier: float) -> Settings:
+def _resumed(barrier: float, push: float) -> Settings:
     pushes = ("bound_push", "bound_frac", "slack_bound_push", "slack_bound_frac", "mult_bound_push")
     return {
         "warm_start_init_point": "yes",
         "mu_init": barrier,
-        **{f"warm_start_{name}": barrier for name in pushes},
+        **{f"warm_start_{name}": push for name in pushes},
     }
 
 
-_AFTER_VIOLATION = _resumed(1e-4)
-_NEXT_INTERVAL = _resumed(1e-6)
+_AFTER_VIOLATION = _resumed(1e-4, 1e-3)
+_NEXT_INTERVAL = _resumed(1e-6, 1e-3)
 
 
 class Attempt(NamedTuple):

@@ -29,7 +29,7 @@ from gridprice.solvers.segments import segments_of
 from gridprice.solvers.starts import fitted_angles
 
 # A second solve costs far more than the limits that would have spared it.
-_WATCHED_HEADROOM = 0.5
+_WATCHED_HEADROOM = 0.7
 RANK_TOLERANCE = 1e-5
 
 

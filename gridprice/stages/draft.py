@@ -8,7 +8,9 @@ from importlib.metadata import version
 from typing import TYPE_CHECKING
 
 from gridprice.audit.bound import lower_bound
+from gridprice.audit.margins import unanchored_buses
 from gridprice.grid.grid import Grid
+from gridprice.model.collector import collector_paused
 from gridprice.model.market import Market
 from gridprice.model.result import UNFINISHED, LocalOptimum, Provenance, Result, SchemeResult
 from gridprice.model.scenario import SchemeName
@@ -90,6 +92,7 @@ class Draft:
             ),
         )
 
+    @collector_paused()
     def _settle(self, found: Found) -> None:
         self.found, self.settled = found, Settled(self._grid, found.solution)
         enough = found.solution.objective - self.settled.negligible
@@ -98,6 +101,7 @@ class Draft:
         self._dispatch = dispatch_document(self._grid, found.solution)
         self._schemes: dict[SchemeName, SchemeResult] = {"ac": self.settled.ac_scheme(bound)}
 
+    @collector_paused()
     def _published(self, name: SchemeName, relaxed: "Relaxed") -> SchemeResult:
         if relaxed.solution is not None and name == "dc":
             return self.settled.dc_scheme(relaxed.solution)
@@ -134,9 +138,15 @@ class Draft:
     def _warnings(self) -> Iterator[str]:
         grid, circuit = self._grid, self._grid.circuit
         if dead := len(grid.network.buses) - len(circuit.buses):
-            yield f"Buses out of service or cut off from all supply have no price: {dead}."
+            buses = "One bus has" if dead == 1 else f"{dead} buses have"
+            yield f"{buses} no price, being out of service or cut off from all supply."
         if len(circuit.reference) > 1:
             yield f"The network is {len(circuit.reference)} islands, each with its own reference."
+        if unset := unanchored_buses(grid, self.found.solution.point.x):
+            yield (
+                f"No offer or bid is marginal on the island of bus {', '.join(unset[:5])}, so "
+                "other prices may support the same dispatch there."
+            )
         if not grid.limits.is_convex.all() and {"sdp", "socp"} & set(self._relaxed):
             yield "The relaxations leave out angle limits that are one-sided or span over 180°."
         if all(price.energy is None for price in self._schemes["ac"].prices):

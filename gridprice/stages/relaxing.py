@@ -9,7 +9,7 @@ from gridprice.audit.bound import lower_bound
 from gridprice.audit.checks import Residuals, dc_residuals, failures, relaxation_residuals
 from gridprice.budget import Budget
 from gridprice.grid.grid import Grid
-from gridprice.grid.solution import Duals, Flows, Solution
+from gridprice.grid.solution import Duals, Solution
 from gridprice.model.scenario import SchemeName
 from gridprice.publish.prices import pruned
 from gridprice.solvers.chordal import TooDenseError, clique_tree
@@ -25,6 +25,16 @@ Solve = Callable[[], Outcome]
 
 _STEADY: Settings = {"max_step_fraction": 0.9, "static_regularization_constant": 1e-7}
 _BRIEF_SCS: Settings = {"max_iters": 20_000}
+# The blocks' basis does the scaling already, and the checks catch a step that needed refining.
+_QUICK: Settings = {"equilibrate_enable": False, "iterative_refinement_enable": False}
+# Each is the exponent of the blocks' basis, and a method.
+_SDP_PLANS = [
+    (0.4, Method("sdp", "clarabel", _QUICK)),
+    (0.35, Method("sdp", "clarabel", {})),
+    (0.5, Method("sdp", "clarabel", {**_STEADY, "equilibrate_enable": False}, 1e-8)),
+    (0.5, Method("sdp", "scs", _BRIEF_SCS)),
+]
+_SCS_PLAN = (0.5, Method("sdp", "scs", {}))
 
 
 @dataclass(frozen=True)
@@ -69,10 +79,6 @@ class Relaxer:
             return replace(best, status="failed", reason="memory ran out")
         return best
 
-    @property
-    def _flows(self) -> Flows | None:
-        return self.near.flows if self.near else None
-
     def _judged(self, scheme: SchemeName, outcome: Outcome) -> Relaxed:
         if outcome.status == "infeasible" and scheme == "dc":
             return Relaxed("failed", "the linear model has no dispatch within the limits")
@@ -107,27 +113,11 @@ class Relaxer:
                 f"{seconds:.0f} s and {memory:.0f} MB"
             )
         guess = (self.near.point if self.near else no_load_start(self.grid)).voltage
-        plans: list[tuple[Solver, float, Settings]] = [
-            ("clarabel", 0.5, {}),
-            ("clarabel", 0.35, _STEADY),
-            ("clarabel", 0.65, _STEADY),
-        ]
-        plans = (
-            [("scs", 0.5, {}), *plans]
-            if self.sdp_solver == "scs"
-            else [*plans, ("scs", 0.5, _BRIEF_SCS)]
-        )
-        for solver, exponent, settings in plans:
+        plans = [_SCS_PLAN, *_SDP_PLANS[:-1]] if self.sdp_solver == "scs" else _SDP_PLANS
+        for exponent, method in plans:
             lifting = semidefinite_lifting(circuit, tree, guess, exponent)
-            method = Method("sdp", solver, settings)
-            yield partial(
-                solve_relaxation,
-                self.grid,
-                lifting,
-                self._flows,
-                method,
-                self.log,
-            )
+            near = self.near.flows if self.near else None
+            yield partial(solve_relaxation, self.grid, lifting, near, method, self.log)
 
     def _second_order(self) -> Iterator[Solve]:
         lifting = branch_flow_lifting(self.grid.circuit)

@@ -7,8 +7,8 @@ from hypothesis import strategies as st
 from scipy.optimize import minimize
 
 from gridprice import Market
-from gridprice.audit.outcome import audit_outcome
 from gridprice.model.outcome import Outcome
+from gridprice.review.outcome import audit_outcome
 from tests.engine.markets import EVERY_SCHEME, by_id, changed, lmps, priced, two_buses
 
 
@@ -150,3 +150,9 @@ def test_the_best_profit_under_cuts_and_a_cross_cost_is_scipys(lmp, lmp_q, coupl
     }
     best = minimize(loss, [1, 0], bounds=[(0, 100), (-40, 40)], constraints=inside, tol=1e-12)
     assert found.best_profit == pytest.approx(-best.fun, abs=1e-4)
+
+
+@pytest.mark.parametrize(("demand", "warned"), [(0, True), (60, False), (100, True)])
+def test_a_price_that_no_marginal_offer_pins_comes_with_a_warning(demand, warned):
+    result = priced(two_buses(loads=[{"id": "town", "p_mw": demand}], schemes=["ac"]))
+    assert any("other prices may support" in warning for warning in result.warnings) == warned

@@ -5,6 +5,7 @@ from collections.abc import Iterator
 import numpy as np
 
 from gridprice.audit.components import Sensitivity
+from gridprice.audit.margins import is_marginal
 from gridprice.grid.arrays import Reals
 from gridprice.grid.grid import NEGLIGIBLE_PRICE, Grid, build_grid
 from gridprice.grid.solution import Duals
@@ -15,8 +16,6 @@ from gridprice.model.result import Result
 from gridprice.publish.dispatch import read_dispatch
 from gridprice.publish.prices import read_duals
 from gridprice.publish.violations import name_limit
-
-_INSIDE = 1e-5
 
 
 def explain(market: Market, result: Result, bus: str) -> Explanation:
@@ -66,15 +65,9 @@ def _contributions(
 
 
 def _marginal_resources(grid: Grid, x: Reals, bus: int) -> Iterator[MarginalResource]:
-    """A load that is partly shed is marginal too, at the value of lost load."""
-    fleet, base, at = grid.fleet, grid.base_mva, grid.fleet.piece_at(x)
-    inside = (x > fleet.pieces.lower[at] + _INSIDE) & (x < fleet.pieces.upper[at] - _INSIDE)
-    island, supplied, marginal = (
-        grid.circuit.island[grid.circuit.node],
-        fleet.supplied(x),
-        fleet.marginal_cost(x),
-    )
-    for k in np.flatnonzero(inside & np.isin(fleet.role, ("p", "shed"))):
+    fleet, base, island = grid.fleet, grid.base_mva, grid.circuit.island[grid.circuit.node]
+    supplied, marginal = fleet.supplied(x), fleet.marginal_cost(x)
+    for k in np.flatnonzero(is_marginal(fleet, x)):
         kind, element, terminal = fleet.accounts[fleet.owner[k]]
         if kind != "dc_line" and island[home := fleet.terminal_bus[terminal]] == island[bus]:
             yield MarginalResource(
