@@ -1,6 +1,6 @@
 """What the service adds to the engine: latency, scaling over workers, and polls under load.
 
-Usage: python benchmarks/service.py [--quick]
+Usage: python -m benchmarks.service [--quick]
 It starts `gridprice serve` itself. Set GRIDPRICE_DATABASE_URL to measure on PostgreSQL.
 """
 
@@ -17,15 +17,11 @@ import time
 from collections.abc import Iterator
 from concurrent.futures import ThreadPoolExecutor
 from contextlib import closing, contextmanager
-from pathlib import Path
 from typing import Any
 
-# As in the service's solver processes. It has to be set before NumPy is imported.
-os.environ["OMP_NUM_THREADS"] = os.environ["OPENBLAS_NUM_THREADS"] = "1"
-
 import httpx
-import pypglib
 
+from benchmarks.cases import case_path
 from gridprice import clearing
 from gridprice.client import Client
 from gridprice.formats.market import read_market
@@ -35,7 +31,7 @@ POLL_PAUSE_SECONDS = 0.25
 
 
 def case(name: str) -> bytes:
-    return (Path(pypglib.__file__).parent / "opf" / f"pglib_opf_{name}.m").read_bytes()
+    return case_path(f"pglib_{name}").read_bytes()
 
 
 @contextmanager

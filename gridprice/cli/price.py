@@ -78,6 +78,7 @@ def price(
     from gridprice.review.statements import statements as settle_in_cents
 
     with input_errors():
+        _check_targets([csv, statements, report, save_input], [file, scenario, offers, bids, loads])
         changes = scenario_fields(
             scenario, flow_limit=flow_limit and flow_limit.value, starts=starts
         )
@@ -87,7 +88,7 @@ def price(
             if sheet:
                 changes[kind] = read_sheet(kind, read_file(sheet))
         market, warnings = read_market(read_file(file), **changes)
-        _check_before_solving(market, explain, as_json, [csv, statements, report, save_input])
+        _check_explainable(market, explain, as_json)
         if save_input:
             save_input.write_text(market.canonical_json(), "utf-8")
         result = _cleared(market, report)
@@ -111,14 +112,20 @@ def price(
             statements.write_text("".join(lines), "utf-8", newline="")
 
 
-def _check_before_solving(
-    market: "Market", bus: str | None, as_json: bool, targets: list[Path | None]
-) -> None:
+def _check_explainable(market: "Market", bus: str | None, as_json: bool) -> None:
     if bus is not None and as_json:
         raise InputError("--explain prints tables, so it can't go with --json")
     if bus is not None and all(known.id != bus for known in market.network.buses):
         raise InputError(f"--explain: unknown bus {bus!r}")
+
+
+def _check_targets(targets: list[Path | None], sources: list[Path | None]) -> None:
+    """Before the solve, so that no work is lost to a mistyped name."""
+    taken = {source.resolve() for source in sources if source}
     for target in filter(None, targets):
+        if target.resolve() in taken:
+            raise InputError(f"{target} is named twice, and would be overwritten")
+        taken.add(target.resolve())
         if not target.parent.is_dir() or target.is_dir():
             raise InputError(f"{target}: not a file in an existing folder")
 

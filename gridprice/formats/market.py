@@ -6,7 +6,7 @@ from gridprice.formats.matpower.case import Case
 from gridprice.formats.matpower.elements import network_of
 from gridprice.formats.network import read_content
 from gridprice.model.collector import collector_paused
-from gridprice.model.faults import parse
+from gridprice.model.faults import InputError, member, parse
 from gridprice.model.market import Market
 
 
@@ -22,6 +22,8 @@ def read_market(data: bytes, **changes: Any) -> MarketFile:
     warnings: tuple[str, ...] = ()
     if isinstance(content, Case):
         content, warnings = network_of(content)
+    if member(content, "items") is not None:
+        raise InputError("this is a batch; send it to a running service with `gridprice submit`")
     fields = content if isinstance(content, dict) and "network" in content else {"network": content}
     if "options" in changes:
         changes["options"] = _merged(fields.get("options"), changes["options"])

@@ -38,7 +38,12 @@ def _resumed(barrier: float, push: float) -> Settings:
 
 
 _AFTER_VIOLATION = _resumed(1e-4, 1e-3)
-_NEXT_INTERVAL = _resumed(1e-6, 1e-3)
+
+
+def _next_interval(before: Grid, now: Grid) -> Settings:
+    """The more demand has moved, the further inside its limits the solve has to begin."""
+    moved = np.abs(now.demand - before.demand).sum() / (1 + np.abs(before.demand).sum())
+    return _resumed(float(np.clip(moved**3, 1e-6, 1e-2)), 1e-3)
 
 
 class Attempt(NamedTuple):
@@ -55,13 +60,14 @@ def solve_ac(grid: Grid, attempt: Attempt, ipopt: Ipopt, log: SolverLog) -> Iter
 
     limits, start = grid.limits, attempt.start
     watched = np.ones(limits.size, bool)
+    resumed: Settings = {}
     if isinstance(start, Iterate):
-        watched = start.model.watched
+        watched, resumed = start.model.watched, _next_interval(start.model.grid, grid)
     elif attempt.screened and (~limits.is_voltage).sum() > _FEW_LIMITS:
         # Only its flows are used: as a start, it can lead to a worse local optimum.
         rough = run(limits.is_voltage, start, _ROUGH)
         watched = _near(rough) if rough.converged else watched
-    found = run(watched, start, _NEXT_INTERVAL if isinstance(start, Iterate) else {})
+    found = run(watched, start, resumed)
     while found.converged and (excess := _unwatched_excess(found)) > 0:
         watched = watched | _near(found)
         if excess < _SLIGHT_EXCESS or isinstance(start, Iterate):

@@ -30,6 +30,7 @@ from gridprice.solvers.starts import fitted_angles
 
 # A second solve costs far more than the limits that would have spared it.
 _WATCHED_HEADROOM = 0.7
+_FEW_LIMITS = 6000
 RANK_TOLERANCE = 1e-5
 
 
@@ -78,7 +79,7 @@ def solve_relaxation(
     """Limits far from binding in the flows `near` are left out, unless they end up violated."""
     limits = grid.limits
     watched = np.ones(limits.size, bool)
-    if near is not None:
+    if near is not None and limits.size > _FEW_LIMITS:
         watched = limits.is_voltage | (headroom(grid, near) < _WATCHED_HEADROOM)
     while True:
         model = _Relaxation(grid, lifting, watched & limits.is_convex)

@@ -30,7 +30,7 @@ _QUICK: Settings = {"equilibrate_enable": False, "iterative_refinement_enable": 
 # Each is the exponent of the blocks' basis, and a method.
 _SDP_PLANS = [
     (0.4, Method("sdp", "clarabel", _QUICK)),
-    (0.35, Method("sdp", "clarabel", {})),
+    (0.35, Method("sdp", "clarabel", {}, 1e-8)),
     (0.5, Method("sdp", "clarabel", {**_STEADY, "equilibrate_enable": False}, 1e-8)),
     (0.5, Method("sdp", "scs", _BRIEF_SCS)),
 ]
@@ -133,8 +133,9 @@ class Relaxer:
 
 def _methods(scheme: SchemeName) -> list[Method]:
     return [
-        Method(scheme, "clarabel", {}),
-        Method(scheme, "clarabel", _STEADY, 1e-8),
+        Method(scheme, "clarabel", {}, 1e-8),
+        Method(scheme, "clarabel", {"equilibrate_enable": False}, 1e-7),
+        Method(scheme, "clarabel", _STEADY),
         Method(scheme, "scs", _BRIEF_SCS),
     ]
 

@@ -100,7 +100,7 @@ def light_case9(**options):
 
 
 def test_multi_start_lists_the_known_optima_of_case9_and_settles_the_best():
-    # Bukhsh, Grothey, McKinnon and Trodden (2013).
+    # The three costs are known local optima of this variant of the case.
     result = clear(light_case9(starts=60))
     optima = result.optimality.local_optima
     costs = [optimum.cost for optimum in optima]
