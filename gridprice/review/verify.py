@@ -13,12 +13,13 @@ from pydantic import BaseModel
 
 from gridprice.audit.bound import lower_bound
 from gridprice.audit.checks import ac_residuals, dc_dual_residuals, failures
+from gridprice.grid.arrays import Sparse
 from gridprice.grid.grid import build_grid
-from gridprice.grid.physics import flows_at
+from gridprice.grid.physics import dual_matrix, flows_at
 from gridprice.grid.solution import Duals, Solution
 from gridprice.model.faults import InputError
 from gridprice.model.market import Market
-from gridprice.model.result import Result, SchemeResult
+from gridprice.model.result import Audit, Result, SchemeResult
 from gridprice.publish.dispatch import dispatch_document, read_dispatch
 from gridprice.publish.prices import read_duals, shadow_prices
 from gridprice.publish.schemes import Settled
@@ -92,6 +93,10 @@ def _scheme_checks(
             "prices": settled.prices(duals, exact=exact),
             "audit": settled.audit(duals, exact=exact),
         }
+    if name != "dc" and scheme.audit:
+        again["audit"] = _with_stated_shortfall(
+            again["audit"], scheme.audit, dual_matrix(grid, duals)
+        )
     if name == "ac":
         again["objective"] = solution.objective
     elif name != "dc":
@@ -112,6 +117,14 @@ def _scheme_checks(
         s for s in scheme.shadow_prices if name == "ac" or s.bound_unit != "deg"
     ]
     yield _compared(f"{name}: components, shadow prices and audit", stated, again, settled)
+
+
+def _with_stated_shortfall(again: Audit, stated: Audit, matrix: Sparse) -> Audit:
+    """VᴴÛV is a small sum of large terms, so on a stiff network its rounding shows."""
+    theirs, ours = stated.product_revenue_shortfall, again.product_revenue_shortfall
+    if theirs is None or ours is None or abs(theirs - ours) > 1e-15 * abs(matrix).sum():
+        return again
+    return again.model_copy(update={"product_revenue_shortfall": theirs})
 
 
 def _compared(name: str, stated: Any, again: Any, settled: Settled) -> Check:

@@ -13,6 +13,7 @@ from gridprice.grid.arrays import (
     Reals,
     Sparse,
     beside,
+    diagonal,
     picking,
     sparse,
     stacked,
@@ -47,8 +48,14 @@ class AcModel:
         self.height = 2 * self._buses + len(self.rows) + len(self.segments.cut_limits)
 
     def cost_hessian(self) -> Sparse:
-        s = self._segment_variables()
-        return (s.T @ self.segments.hessian @ s).tocsr()
+        """Where nothing limits or prices how two sources share power, they share it evenly.
+
+        Ipopt's linear systems would be singular otherwise. Prices move by about 1e-8 of their size.
+        """
+        s, reach = self._segment_variables(), len(self.grid.circuit.buses)
+        endless = np.isinf(self.segments.upper - self.segments.lower)
+        free = np.concatenate([np.zeros(2 * self._nodes), np.ones(2 * len(self.ties)), endless])
+        return (s.T @ self.segments.hessian @ s + diagonal(free * 1e-8 / reach)).tocsr()
 
     def cost_gradient(self) -> Reals:
         return np.concatenate([np.zeros(self._first_segment), self.segments.gradient])
@@ -60,6 +67,7 @@ class AcModel:
         for column in (limits.kind, limits.element, limits.setting, limits.violation):
             yield column[self.rows]
         yield from (limits.is_cone[self.rows], limits.is_current[self.rows])
+        yield np.isinf(s.upper - s.lower)
         for matrix in (self.grid.injection, s.total, s.hessian, s.cuts):
             yield from (np.array(matrix.shape), matrix.indptr, matrix.indices, matrix.data)
 

@@ -31,7 +31,7 @@ _QUICK: Settings = {"equilibrate_enable": False, "iterative_refinement_enable": 
 _SDP_PLANS = [
     (0.4, Method("sdp", "clarabel", _QUICK)),
     (0.35, Method("sdp", "clarabel", {}, 1e-8)),
-    (0.5, Method("sdp", "clarabel", {**_STEADY, "equilibrate_enable": False}, 1e-8)),
+    (0.5, Method("sdp", "clarabel", {**_STEADY, "equilibrate_enable": False}, 1e-7)),
     (0.5, Method("sdp", "scs", _BRIEF_SCS)),
 ]
 _SCS_PLAN = (0.5, Method("sdp", "scs", {}))

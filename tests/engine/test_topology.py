@@ -2,16 +2,16 @@
 
 import pytest
 
-from gridprice import verify
+from gridprice import Market, Result, verify
 from tests.engine.markets import (
     EVERY_SCHEME,
-    Market,
     by_id,
     changed,
     cleared,
     fields_of,
     lmps,
     priced,
+    random_fields,
     two_buses,
 )
 
@@ -98,3 +98,26 @@ def test_a_one_sided_angle_limit_binds_in_ac_and_is_left_out_of_the_relaxations(
     assert lmps(result, "sdp") == pytest.approx([20, 20], abs=1e-4)
     assert not result.optimality.certified_global
     assert "angle limits" in result.warnings[0]
+
+
+@pytest.mark.parametrize("seed", range(0, 24, 2))
+def test_sources_with_free_unlimited_reactive_power_share_it_evenly(seed):
+    fields = random_fields(seed, False) | {"schemes": ["ac"]}
+    for resource in fields["network"]["resources"]:
+        if resource["id"].startswith("backup"):
+            resource["cost"] = {"quadratic": {"c1": 300.0 + resource["bus"]}}
+    twin = {"id": "twin", "bus": 0, "p_max_mw": 5, "cost": {"quadratic": {"c1": 900}}}
+    fields["network"]["resources"].append(twin)
+    result = priced(fields)
+    outputs = by_id(result.dispatch.resources)
+    assert result.provenance.ac_start == "no-load voltages"
+    assert outputs["twin"].q_mvar == pytest.approx(outputs["backup0"].q_mvar, abs=0.01)
+
+
+def test_a_result_on_very_stiff_branches_can_be_verified():
+    fields = changed(
+        random_fields(2, False), "branches", "br2", r_pu=0.0, x_pu=1e-7, tap=1, shift_deg=0
+    )
+    result = Result.model_validate_json(priced(fields | {"schemes": ["ac"]}).model_dump_json())
+    checks = verify(result, Market.model_validate(fields | {"schemes": ["ac"]}))
+    assert [check for check in checks if check.fault] == []
