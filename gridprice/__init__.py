@@ -9,7 +9,7 @@ from typing import TYPE_CHECKING, Any
 
 if TYPE_CHECKING:
     from gridprice.clearing import Session, clear
-    from gridprice.client import Client
+    from gridprice.client import Client, ServiceError
     from gridprice.formats.market import read_market
     from gridprice.model.diagnosis import ClearingError
     from gridprice.model.faults import InputError
@@ -27,6 +27,7 @@ __all__ = [
     "Market",
     "Network",
     "Result",
+    "ServiceError",
     "Session",
     "clear",
     "explain",
@@ -42,6 +43,7 @@ _HOMES = {
     "Market": "model.market",
     "Network": "model.network",
     "Result": "model.result",
+    "ServiceError": "client",
     "Session": "clearing",
     "clear": "clearing",
     "explain": "review.explain",

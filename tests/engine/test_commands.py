@@ -126,6 +126,7 @@ def test_ids_are_printed_as_text(command, tmp_path):
 
 
 def test_the_public_names_are_these_and_all_of_them_load():
-    classes = ["ClearingError", "Client", "InputError", "Market", "Network", "Result", "Session"]
+    classes = ["ClearingError", "Client", "InputError", "Market", "Network", "Result"]
+    classes += ["ServiceError", "Session"]
     names = [*classes, "clear", "explain", "read_market", "statements", "verify"]
     assert [getattr(gridprice, name).__name__ for name in gridprice.__all__] == names

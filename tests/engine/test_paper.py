@@ -148,6 +148,7 @@ def test_experiment_4_has_the_printed_ac_columns_with_them():
     assert result.dispatch.cost == pytest.approx(12.51, abs=PRINTED)
     assert [r.p_mw for r in result.dispatch.resources] == pytest.approx([0.97, 2.2, 0], abs=PRINTED)
     assert lmps(result) == pytest.approx([10.20, 1.44, 18.78], abs=PRINTED)
+    assert result.schemes["ac"].audit.merchandising_surplus == pytest.approx(17.55, abs=PRINTED)
 
 
 def test_generator_2_earns_0_79_and_could_earn_0_84():

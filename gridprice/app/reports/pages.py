@@ -5,6 +5,7 @@ from gridprice.app.batches import storage as batches
 from gridprice.app.database import Database
 from gridprice.app.jobs import inputs
 from gridprice.app.jobs import storage as jobs
+from gridprice.app.networks import storage as networks
 from gridprice.app.offload import expect_bytes
 from gridprice.app.problems import ProblemError
 from gridprice.app.results import storage as results
@@ -30,8 +31,9 @@ def job_page(database: Database, job_id: str) -> str:
 def batch_page(database: Database, batch_id: str) -> str:
     members = batches.ended_members(database, batch_id)
     expect_bytes(len(members) * _SMALL_RESULT_BYTES)
+    network = networks.summary(database, batches.get(database, batch_id).network_id)
     # One result at a time, since a week of them need not fit in memory.
-    return report.batch_page(batch_id, (_item(database, job) for job in members))
+    return report.batch_page(network.name or batch_id, (_item(database, job) for job in members))
 
 
 def _item(database: Database, job: Row) -> report.BatchItem:
