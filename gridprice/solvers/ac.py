@@ -28,22 +28,24 @@ STAY_NEAR: Settings = {"mu_init": 1e-5, "bound_push": 1e-6, "bound_frac": 1e-6}
 """For a start that is close to a solution already."""
 
 
-def _resumed(barrier: float, push: float) -> Settings:
+def _resumed(push: float) -> Settings:
     pushes = ("bound_push", "bound_frac", "slack_bound_push", "slack_bound_frac", "mult_bound_push")
-    return {
-        "warm_start_init_point": "yes",
-        "mu_init": barrier,
-        **{f"warm_start_{name}": push for name in pushes},
-    }
+    return {"warm_start_init_point": "yes", **{f"warm_start_{name}": push for name in pushes}}
 
 
-_AFTER_VIOLATION = _resumed(1e-4, 1e-3)
-
-
-def _next_interval(before: Grid, now: Grid) -> Settings:
-    """The more demand has moved, the further inside its limits the solve has to begin."""
-    moved = np.abs(now.demand - before.demand).sum() / (1 + np.abs(before.demand).sum())
-    return _resumed(float(np.clip(moved**3, 1e-6, 1e-2)), 1e-3)
+_AFTER_VIOLATION: Settings = {**_resumed(1e-3), "mu_init": 1e-4}
+# Under a small fixed barrier, each limit that starts or stops binding costs an iteration. An
+# adaptive one with Mehrotra's corrector rises as far as the change in demand calls for.
+_NEXT_INTERVAL: Settings = {
+    **_resumed(1e-2),
+    "mu_strategy": "adaptive",
+    "corrector_type": "affine",
+    "quality_function_max_section_steps": 2,
+    # Where a cold solve's barrier ends, so that both give the same prices.
+    "mu_min": 1e-10,
+    # No refinement of steps: a warm start that fails is followed by a cold one.
+    "fast_step_computation": "yes",
+}
 
 
 class Attempt(NamedTuple):
@@ -62,7 +64,7 @@ def solve_ac(grid: Grid, attempt: Attempt, ipopt: Ipopt, log: SolverLog) -> Iter
     watched = np.ones(limits.size, bool)
     resumed: Settings = {}
     if isinstance(start, Iterate):
-        watched, resumed = start.model.watched, _next_interval(start.model.grid, grid)
+        watched, resumed = start.model.watched, _NEXT_INTERVAL
     elif attempt.screened and (~limits.is_voltage).sum() > _FEW_LIMITS:
         # Only its flows are used: as a start, it can lead to a worse local optimum.
         rough = run(limits.is_voltage, start, _ROUGH)
