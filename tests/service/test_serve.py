@@ -10,6 +10,7 @@ from importlib.resources import files
 import pytest
 from prometheus_client.parser import text_string_to_metric_families
 
+from gridprice.app.offload import LARGE_BYTES
 from tests.service.cases import ENDLESS, assert_prices, case, case_path, one_bus
 from tests.service.processes import (
     GRIDPRICE,
@@ -66,6 +67,11 @@ def test_the_demo_prints_prices_and_links_that_work(stack, http):
     assert len(links) > 5
     assert all(http.get(link).status_code == 200 for link in links)
     eventually(lambda: http.get("/readyz").status_code == 200)
+
+
+def test_a_large_file_is_read_without_running_the_folders_modules(http):
+    padded = case("case14_ieee") + b"%" * LARGE_BYTES
+    assert http.post("/v1/networks", content=padded).json()["bus_count"] == 14
 
 
 def test_a_job_is_priced_announced_logged_and_counted(stack, http, receiver):

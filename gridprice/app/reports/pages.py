@@ -31,9 +31,10 @@ def job_page(database: Database, job_id: str) -> str:
 def batch_page(database: Database, batch_id: str) -> str:
     members = batches.ended_members(database, batch_id)
     expect_bytes(len(members) * _SMALL_RESULT_BYTES)
-    network = networks.summary(database, batches.get(database, batch_id).network_id)
+    network_id = batches.get(database, batch_id).network_id
+    name = network_id and networks.summary(database, network_id).name
     # One result at a time, since a week of them need not fit in memory.
-    return report.batch_page(network.name or batch_id, (_item(database, job) for job in members))
+    return report.batch_page(name or batch_id, (_item(database, job) for job in members))
 
 
 def _item(database: Database, job: Row) -> report.BatchItem:
