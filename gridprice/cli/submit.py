@@ -110,7 +110,7 @@ def _show_job(client: "Client", job: "Job", as_json: bool) -> None:
     elif job.status != "succeeded":
         typer.echo(f"gridprice: the job was {job.status}", err=True)
     elif as_json:
-        typer.echo(client.result(job.id).model_dump_json())
+        typer.echo(client.result(job.id).model_dump_json().encode())
     else:
         print_result(client.result(job.id))
 

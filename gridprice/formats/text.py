@@ -34,6 +34,9 @@ _DECLARED = re.compile(rb"encoding ?[=:] ?(?:cp|windows-?)(125[0-8]|874|93[26]|9
 # What other code pages look like when read as Windows-1252: whole words of accented letters,
 # symbols inside words, or bytes that it leaves undefined.
 _NOT_WESTERN = re.compile(r"[À-ÿ]{3}|[£¥¦¨ª¯³¹¼½¾¿ƒ†‡ˆ‰‹˜›][^\W\d]|[^\W\d][£¥¦¨¯³¹¼½¾¿]|\ufffd")
+# And what UTF-8's Latin letters look like, in a file that mixes the two.
+_CONTINUATIONS = bytes(range(0x80, 0xC0)).decode("cp1252", errors="ignore")
+_MISREAD_UTF8 = re.compile(f"[ÂÃÄÅ][{_CONTINUATIONS}]|â€")
 _NOT_STRUCTURE = bytes(set(range(256)) - set(b'"[]{},'))
 
 
@@ -114,7 +117,7 @@ def _wide(data: bytes) -> str | None:
 
 
 def _doubt(text: str) -> str | None:
-    if not (found := _NOT_WESTERN.search(text)):
+    if not (found := _NOT_WESTERN.search(text) or _MISREAD_UTF8.search(text)):
         return None
     line = text.count("\n", 0, found.start()) + 1
     return (

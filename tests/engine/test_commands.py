@@ -17,11 +17,11 @@ CASE5 = case_path("pglib_case5_pjm")
 
 @pytest.fixture
 def command(tmp_path):
-    def run(*arguments, status=0, python=("-m", "gridprice")):
+    def run(*arguments, status=0, python=("-m", "gridprice"), terminal="utf-8"):
         done = subprocess.run(
             [sys.executable, *python, *map(str, arguments)],
             cwd=tmp_path,
-            env=os.environ | {"PYTHONUTF8": "1"},
+            env=os.environ | {"PYTHONUTF8": "1", "PYTHONIOENCODING": terminal},
             capture_output=True,
             encoding="utf-8",
             check=False,
@@ -123,6 +123,12 @@ def test_ids_are_printed_as_text(command, tmp_path):
     fields = changed(two_buses(schemes=["ac"]), "resources", "cheap", id="[red]:smile:[/x]")
     (tmp_path / "market.json").write_text(json.dumps(fields))
     assert "[red]:smile:[/x]" in command("price", "market.json", "--explain", "a")
+
+
+def test_an_id_that_the_terminal_cannot_show_is_escaped(command, tmp_path):
+    fields = changed(two_buses(schemes=["ac"]), "resources", "cheap", id="北")
+    (tmp_path / "market.json").write_text(json.dumps(fields))
+    assert "\\u5317" in command("price", "market.json", "--explain", "a", terminal="ascii")
 
 
 def test_the_public_names_are_these_and_all_of_them_load():

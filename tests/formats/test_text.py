@@ -31,6 +31,11 @@ def test_an_unclear_code_page_is_a_warning_for_names_and_a_fault_for_ids():
     assert refusal(read_network, document).startswith("line 6: the file is not UTF-8")
 
 
+def test_one_stray_byte_does_not_silently_garble_a_utf_8_file():
+    document = '{"name": "Véré", "buses": [{"id": "'.encode() + b'Zo\xeb"}]}'
+    assert "save it as UTF-8" in refusal(read_network, document)
+
+
 @pytest.mark.parametrize(
     ("data", "cause"),
     [
