@@ -32,8 +32,10 @@ _MARKS = (
 )
 _DECLARED = re.compile(rb"encoding ?[=:] ?(?:cp|windows-?)(125[0-8]|874|93[26]|949|950)\b", re.I)
 # What other code pages look like when read as Windows-1252: whole words of accented letters,
-# symbols inside words, or bytes that it leaves undefined.
-_NOT_WESTERN = re.compile(r"[À-ÿ]{3}|[£¥¦¨ª¯³¹¼½¾¿ƒ†‡ˆ‰‹˜›][^\W\d]|[^\W\d][£¥¦¨¯³¹¼½¾¿]|\ufffd")
+# runs of symbols, symbols inside words, or bytes that it leaves undefined.
+_NOT_WESTERN = re.compile(
+    r"[À-ÿ]{3}|[¡-ÿ]{4}|[£¥¦¨ª¯³¹¼½¾¿ƒ†‡ˆ‰‹˜›][^\W\d]|[^\W\d][£¥¦¨¯³¹¼½¾¿]|\ufffd"
+)
 # And what UTF-8's Latin letters look like, in a file that mixes the two.
 _CONTINUATIONS = bytes(range(0x80, 0xC0)).decode("cp1252", errors="ignore")
 _MISREAD_UTF8 = re.compile(f"[ÂÃÄÅ][{_CONTINUATIONS}]|â€")

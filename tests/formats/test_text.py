@@ -23,10 +23,9 @@ def test_encoding_and_line_ends_change_nothing(text, encoding, line_end):
     assert read_network(data) == read_network(gzip.compress(data)) == (network_with(), ())
 
 
-def test_an_unclear_code_page_is_a_warning_for_names_and_a_fault_for_ids():
-    script, document = (
-        text.replace("Zürich", "Москва").encode("cp1251") for text in (SAMPLE, JSON)
-    )
+@pytest.mark.parametrize(("name", "page"), [("Москва", "cp1251"), ("가격", "cp949")])
+def test_an_unclear_code_page_is_a_warning_for_names_and_a_fault_for_ids(name, page):
+    script, document = (text.replace("Zürich", name).encode(page) for text in (SAMPLE, JSON))
     assert "save it as UTF-8" in read_network(script).warnings[0]
     assert refusal(read_network, document).startswith("line 6: the file is not UTF-8")
 
